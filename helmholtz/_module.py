@@ -1,0 +1,94 @@
+"""Immutable pytrees, the base of every model and model part."""
+
+from collections.abc import Iterable
+from typing import Any, ClassVar, Self, TypeAlias
+
+import jax
+
+jax.config.update("jax_enable_x64", True)
+
+# A float, a NumPy array or a JAX array or tracer: formulas take them all alike.
+Array: TypeAlias = Any
+
+
+class _FreezeAfterInit(type):
+    def __call__(cls, *args: Any, **kwargs: Any) -> Any:
+        instance = super().__call__(*args, **kwargs)
+        instance.__dict__["_memo"] = {}
+        return instance
+
+
+class Module(metaclass=_FreezeAfterInit):
+    """A pytree whose attributes are set in `__init__` and never again.
+
+    Floats, arrays, other modules and containers of them are leaves: JAX differentiates them, and
+    new values never recompile. Strings, integers, functions and tuples of them are structure.
+    Attributes named in `_descriptive` (hashable values of any kind) serve people, not formulas:
+    compiled code never sees them, so models that differ only there share it.
+    """
+
+    _descriptive: ClassVar[tuple[str, ...]] = ()
+    _memo: dict[Any, Any]  # values derived from this instance; its presence marks it as frozen
+
+    def __init_subclass__(cls) -> None:
+        jax.tree_util.register_pytree_with_keys(cls, cls._flatten, cls._unflatten)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if "_memo" in self.__dict__:
+            raise AttributeError(f"{type(self).__name__} is immutable: cannot set {name!r}")
+        self.__dict__[name] = value
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_memo": {}}
+
+    def _replace(self, **changes: Any) -> Self:
+        """A copy with some attributes exchanged."""
+        return self._from_attributes({**self.__dict__, **changes})
+
+    @classmethod
+    def _from_attributes(cls, attributes: dict[str, Any]) -> Self:
+        instance = object.__new__(cls)
+        instance.__dict__.update(attributes, _memo={})
+        return instance
+
+    def _flatten(self) -> tuple[list[tuple[Any, Any]], Any]:
+        children, structure = [], []
+        for name, value in sorted(self.__dict__.items()):
+            if name in self._descriptive or _is_structure(value):
+                structure.append((name, value))
+            elif name != "_memo":
+                children.append((jax.tree_util.GetAttrKey(name), value))
+        return children, (tuple(key.name for key, _ in children), tuple(structure))
+
+    @classmethod
+    def _unflatten(cls, layout: Any, children: Iterable[Any]) -> Self:
+        names, structure = layout
+        instance = cls._from_attributes(dict(structure))
+        instance.__dict__.update(zip(names, children, strict=True))
+        return instance
+
+
+def _is_structure(value: Any) -> bool:
+    if type(value) is tuple:
+        return all(_is_structure(item) for item in value)
+    if isinstance(value, str | int):
+        return True
+    return callable(value) and jax.tree_util.all_leaves([value])
+
+
+def anonymous(tree: Any) -> Any:
+    """The same pytree without the descriptive attributes of its modules."""
+
+    def strip(node: Any) -> Any:
+        if not isinstance(node, Module):
+            return node
+        hidden = (*node._descriptive, "_memo")
+        kept = {name: value for name, value in vars(node).items() if name not in hidden}
+        return node._from_attributes(anonymous(kept))
+
+    return jax.tree.map(strip, tree, is_leaf=lambda node: isinstance(node, Module))
+
+
+def is_traced(tree: Any) -> bool:
+    """Whether any leaf belongs to a JAX transformation, so that its value cannot be inspected."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))

@@ -1,0 +1,1 @@
+"""Private machinery that compiles, caches and batches single-point code. No thermodynamics."""
