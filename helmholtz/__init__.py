@@ -1,16 +1,27 @@
 """Differentiable thermodynamics of CO2-rich mixtures: fluids, ice, dry ice and hydrates."""
 
-from helmholtz._errors import (
-    ConvergenceError,
-    InputError,
-    ModelWarning,
-    NoSolutionError,
-    Status,
-    UnsolvedWarning,
-)
-from helmholtz._solid import TriplePoint
-from helmholtz.engine._xla import allow_whole_loop_kernels as _allow_whole_loop_kernels
+import importlib as _importlib
+import typing as _typing
+
+from helmholtz.engine import _settings
+
+if _typing.TYPE_CHECKING:
+    from helmholtz._api import *  # noqa: F403
 
 __version__ = "0.1.0"
 
-_allow_whole_loop_kernels()
+_settings.configure_jax()
+
+
+def __getattr__(name: str) -> _typing.Any:
+    # The public names load on first use, so that the command line starts without JAX.
+    if name == "__all__" or not name.startswith("_"):
+        api = _importlib.import_module("helmholtz._api")
+        globals().update({key: getattr(api, key) for key in (*api.__all__, "__all__")})
+    if name not in globals():
+        raise AttributeError(f"module 'helmholtz' has no attribute {name!r}")
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__getattr__("__all__"), "__version__"]

@@ -5,8 +5,6 @@ from typing import Any, ClassVar, Self, TypeAlias
 
 import jax
 
-jax.config.update("jax_enable_x64", True)
-
 # A float, a NumPy array or a JAX array or tracer: formulas take them all alike.
 Array: TypeAlias = Any
 

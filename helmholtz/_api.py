@@ -1,0 +1,13 @@
+"""The public names: what is imported here is `helmholtz.<name>`, and all else is private."""
+
+from helmholtz._errors import (
+    ConvergenceError,
+    InputError,
+    ModelWarning,
+    NoSolutionError,
+    Status,
+    UnsolvedWarning,
+)
+from helmholtz._solid import TriplePoint
+
+__all__ = sorted(name for name in dir() if not name.startswith("_"))

@@ -1,0 +1,26 @@
+"""Check files, laboratory data and finite differences for the tests."""
+
+import csv
+from pathlib import Path
+
+import pytest
+
+DATA = Path(__file__).parent / "data"
+MEASUREMENTS = Path(__file__).parents[2] / "shared" / "measurements"
+
+needs_measurements = pytest.mark.skipif(
+    not MEASUREMENTS.is_dir(), reason="the laboratory data in ../shared/measurements are absent"
+)
+
+
+def rows(path):
+    """The rows of a check file (by name) or of any CSV file (by full path), as dicts."""
+    with open(DATA / path, encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def central_difference(function, at, step):
+    """A first derivative with an error of order step^4."""
+    near = function(at + step) - function(at - step)
+    far = function(at + 2 * step) - function(at - 2 * step)
+    return (8 * near - far) / (12 * step)
