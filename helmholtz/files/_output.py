@@ -1,0 +1,130 @@
+"""Writing files: all or nothing, and safe to open in a spreadsheet."""
+
+import contextlib
+import csv
+import errno
+import os
+import re
+import secrets
+import stat
+from collections.abc import Collection, Iterator, Mapping
+from typing import IO, Any
+
+import numpy as np
+
+from helmholtz._errors import InputError
+
+FilePath = str | os.PathLike[str]
+
+# A sign in front of a number and its unit ("-20", "-20,5 °C") starts no formula.
+_SIGNED_QUANTITY = re.compile(r"[-+][\d.,]+([eE][-+]?\d+)?( ?°?[A-Za-z%]+(/[A-Za-z]+)*)?")
+
+
+def check_writable(path: FilePath) -> None:
+    """Raise InputError now if `atomic_write(path)` would refuse, and leave nothing behind."""
+    target = _target(path)
+    if not _is_stream(target):
+        with _explained(path):
+            os.unlink(_create_beside(target))
+
+
+@contextlib.contextmanager
+def atomic_write(path: FilePath, mode: str = "w") -> Iterator[IO[Any]]:
+    """Open a file that replaces `path` only if the block ends without an exception.
+
+    `mode` is "w" (UTF-8, line ends as written) or "wb".
+    """
+    if mode not in ("w", "wb"):
+        raise ValueError(f"mode must be 'w' or 'wb', not {mode!r}")
+    text: dict[str, Any] = {"encoding": "utf-8", "newline": ""} if mode == "w" else {}
+    target = _target(path)
+    if _is_stream(target):
+        with _explained(path), open(target, mode, **text) as file:
+            yield file
+        return
+    with _explained(path):
+        temporary = _create_beside(target)
+        try:
+            with open(temporary, mode, **text) as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            with contextlib.suppress(OSError):
+                os.chmod(temporary, stat.S_IMODE(os.stat(target).st_mode))
+            os.replace(temporary, target)
+        finally:
+            with contextlib.suppress(FileNotFoundError):
+                os.unlink(temporary)
+
+
+def write_csv(path: FilePath, columns: Mapping[str, Collection[Any]]) -> None:
+    """Write columns of equal length as a UTF-8 CSV file, atomically."""
+    with atomic_write(path) as file:
+        write_columns(file, columns)
+
+
+def write_columns(file: IO[str], columns: Mapping[str, Collection[Any]]) -> None:
+    """Write CSV to an open file. Floats read back exactly; NaN and None are empty cells."""
+    # Iterating a JAX array costs a dispatch per element.
+    values = [np.asarray(v) if hasattr(v, "__array__") else v for v in columns.values()]
+    if len({len(column) for column in values}) > 1:
+        lengths = {name: len(column) for name, column in columns.items()}
+        raise InputError(f"the columns differ in length: {lengths}")
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(map(_cell, columns))
+    writer.writerows(map(_cell, row) for row in zip(*values, strict=True))
+
+
+def _cell(value: Any) -> str:
+    if getattr(value, "ndim", None) == 0:
+        value = value.item()
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        return "" if np.isnan(value) else repr(value)
+    text = str(value).replace("\r\n", "\n").replace("\r", "\n")
+    start = text.lstrip()
+    is_formula = start.startswith(("=", "+", "-", "@")) and len(start) > 1
+    return "'" + text if is_formula and not _SIGNED_QUANTITY.fullmatch(text.strip()) else text
+
+
+def _target(path: FilePath) -> str:
+    """The real file behind `path`, once it is known that we may replace it."""
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in os.fspath(path):
+        raise InputError(f"cannot write to {path!r}: that is not a file name")
+    name = os.path.expanduser(path)
+    if os.path.isdir(name) or name.endswith(("/", os.sep)):
+        raise InputError(f"cannot write to {name}: it is a folder; give a file name")
+    if os.path.exists(name) and not os.access(name, os.W_OK):
+        raise InputError(f"cannot write to {name}: the file is read-only")
+    if _is_stream(name):
+        return name
+    target = os.path.realpath(name)
+    folder = os.path.dirname(target)
+    if not os.path.isdir(folder):
+        raise InputError(f"cannot write to {name}: there is no folder {folder}")
+    return target
+
+
+def _is_stream(name: str) -> bool:
+    """Devices and pipes are written into, never replaced."""
+    return os.path.exists(name) and not os.path.isfile(name)
+
+
+def _create_beside(target: str) -> str:
+    folder, name = os.path.split(target)
+    with contextlib.suppress(FileNotFoundError):
+        os.stat(target)  # finds a name that is too long, or a loop of links
+    temporary = os.path.join(folder, f".{name[:40]}.{secrets.token_hex(6)}.tmp")
+    os.close(os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666))
+    return temporary
+
+
+@contextlib.contextmanager
+def _explained(path: FilePath) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno == errno.EPIPE:
+            raise
+        raise InputError(f"cannot write to {path}: {error.strerror or error}") from error
