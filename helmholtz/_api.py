@@ -9,5 +9,6 @@ from helmholtz._errors import (
     UnsolvedWarning,
 )
 from helmholtz._solid import TriplePoint
+from helmholtz.eos._components import Component
 
 __all__ = sorted(name for name in dir() if not name.startswith("_"))

@@ -1,0 +1,1 @@
+"""Pure fluids: component data, ideal gases, cubic and multiparameter equations."""

@@ -1,0 +1,1 @@
+"""Mixing rules and the assembled fluid models."""
