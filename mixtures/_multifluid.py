@@ -1,0 +1,164 @@
+"""Multifluid models: GERG-2008 and EOS-CG."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import jax.numpy as jnp
+import numpy as np
+
+from helmholtz._data import document
+from helmholtz._errors import InputError
+from helmholtz._fluid import AbstractFluid, Caveat
+from helmholtz._module import Array, Module
+from helmholtz.eos._components import Names, resolve, symbol
+from helmholtz.eos._multiparameter import (
+    Equation,
+    PlanckEinsteinGas,
+    constants_of,
+    equations,
+    limits_of,
+)
+from helmholtz.eos._terms import Blocks, NonanalyticTerms, Terms, as_array, weights
+from helmholtz.mixtures._pairs import OwnPairs, Pair, published_pairs, with_own_pairs
+from helmholtz.mixtures._reducing import Reducing
+
+_UNFITTED = {"linear": "a linear", "lorentz_berthelot": "the Lorentz-Berthelot"}
+_NO_HYDROGEN = "dissolves almost no H2 in liquid water: Henry's constant is 1e7 times too high"
+_NO_GAS = (
+    "dissolves far too little {} in liquid water, so water-rich liquids and the hydrate lines "
+    "that border them are unreliable: prefer hz.EOSCG"
+)
+_AMINE = "rests, for {} + H2O, on coefficients that we could not check against a published value"
+
+# Known faults of published pairs with water, by model and the other component.
+_WEAK_WITH_WATER = {
+    "GERG-2008": {"H2": _NO_HYDROGEN}
+    | {gas: _NO_GAS.format(gas) for gas in ("CO2", "N2", "CH4", "H2S")},
+    "EOS-CG-2021": {"H2": _NO_HYDROGEN}
+    | {base: _AMINE.format(base) for base in ("NH3", "MEA", "DEA", "MDEA")},
+}
+
+
+class _OwnDeparture(Module):
+    """A user's function of (delta, tau) for one pair."""
+
+    def __init__(self, owner: tuple[int, int], F: Array, function: Callable[..., Array]) -> None:
+        self.owner, self.F, self.function = owner, as_array(F), function
+
+    def __call__(self, delta: Array, tau: Array, x: Array) -> Array:
+        return jnp.sum(weights([self.owner], x)) * self.F * self.function(delta, tau)
+
+
+class Multifluid(AbstractFluid):
+    """Pure-fluid equations at one shared reduced state, plus departure functions of pairs."""
+
+    def __init__(
+        self, name: str, fluids: Sequence[Equation], pairs: Mapping[tuple[int, int], Pair]
+    ) -> None:
+        self.name = name
+        self.components = tuple(fluid["name"] for fluid in fluids)
+        self.symbols = tuple(map(symbol, self.components))
+        self.limits = tuple(map(limits_of, fluids))
+        self.caveats = _caveats(name, self.symbols, pairs)
+        self.constants = constants_of(fluids)
+        self.ideal = PlanckEinsteinGas(fluids)
+        self.gas_constants = np.array([fluid["R"] for fluid in fluids])
+        self.reducer = Reducing(self.constants.Tc, self.constants.rho_c, pairs)
+        self.parts = _residual_parts([fluid["residual"] for fluid in fluids], pairs)
+
+    def alphar(self, delta: Array, tau: Array, x: Array) -> Array:
+        first, *others = (part(delta, tau, jnp.asarray(x)) for part in self.parts)
+        return sum(others, first)
+
+    def reducing(self, x: Array) -> tuple[Array, Array]:
+        return self.reducer(jnp.asarray(x))
+
+    def gas_constant(self, x: Array) -> Array:
+        return jnp.sum(x * self.gas_constants)
+
+
+def GERG2008(names: Names, *, pairs: OwnPairs | None = None) -> Multifluid:
+    """The GERG-2008 equation of Kunz and Wagner, for natural gases of up to 21 components.
+
+    `pairs` replaces published parameters, as described for `EOSCG`.
+    """
+    return _assemble("gerg2008", equations("gerg2008"), names, pairs)
+
+
+def EOSCG(
+    names: Names, *, edition: int = 2021, co2: str = "reference", pairs: OwnPairs | None = None
+) -> Multifluid:
+    """EOS-CG, the model for CO2-rich and humid mixtures, on reference pure-fluid equations.
+
+    `edition` is 2021 (CO2, H2O, N2, O2, Ar, CO, H2, CH4, H2S, SO2, HCl, Cl2, NH3, MEA, DEA, MDEA)
+    or 2016 (the first six). `co2="technical"` takes Span and Wagner's 12-term equation for CO2.
+
+    `pairs` replaces published parameters, as in `{("CO2", "N2"): {"gamma_T": 1.01}}`. A pair has
+    `beta_T`, `gamma_T`, `beta_v`, `gamma_v` (for the order in which you name it), `F` and
+    `departure`. The last is None, term blocks such as `{"power": {"n": [...], "d": [...],
+    "t": [...], "l": [...]}}`, or a JAX function `f(delta, tau)` that vanishes at delta = 0. If
+    that function is a pytree, its leaves become the model's. Numbers may be JAX tracers.
+    """
+    if edition not in (2016, 2021):
+        raise InputError(f"edition must be 2021 or 2016, not {edition!r}")
+    if co2 not in ("reference", "technical"):
+        raise InputError(f"co2 must be 'reference' or 'technical', not {co2!r}")
+    fluids = equations("reference") | equations(co2)
+    return _assemble(f"eoscg{int(edition)}", fluids, names, pairs)
+
+
+def _assemble(
+    family: str, fluids: Mapping[str, Equation], names: Names, own: OwnPairs | None
+) -> Multifluid:
+    mixture = document("mixtures", f"mixture_{family}")
+    title = mixture["title"]
+    available = {fluids[key]["name"]: key for key in mixture["components"]}
+    components = resolve(names)
+    for component in components:
+        if component.name not in available:
+            known = ", ".join(map(symbol, available))
+            raise InputError(f"{title} has no equation for {component.name}; it has {known}")
+        if component.given:
+            raise InputError(
+                f"{title} has its own equation for {component.name}, which takes no "
+                f"{', '.join(component.given)}: give the name alone"
+            )
+    keys = [available[component.name] for component in components]
+    pairs = with_own_pairs(published_pairs(mixture, keys), [c.name for c in components], own)
+    return Multifluid(title, [fluids[key] for key in keys], pairs)
+
+
+def _residual_parts(
+    pure: Sequence[Blocks], pairs: Mapping[tuple[int, int], Pair]
+) -> list[Callable[..., Array]]:
+    functions: dict[tuple[int, ...], Blocks] = {(i,): blocks for i, blocks in enumerate(pure)}
+    parts: list[Callable[..., Array]] = []
+    for at, pair in pairs.items():
+        if callable(pair["departure"]):
+            parts.append(_OwnDeparture(at, pair["F"], pair["departure"]))
+        elif pair["departure"] is not None:
+            functions[at] = {
+                kind: block | {"n": pair["F"] * as_array(block["n"])}
+                for kind, block in pair["departure"].items()
+            }
+    critical = {
+        i: blocks["nonanalytic"] for i, blocks in enumerate(pure) if "nonanalytic" in blocks
+    }
+    return [Terms(functions), *([NonanalyticTerms(critical)] if critical else []), *parts]
+
+
+def _caveats(
+    name: str, symbols: Sequence[str], pairs: Mapping[tuple[int, int], Pair]
+) -> tuple[Caveat, ...]:
+    caveats = []
+    for (i, j), pair in pairs.items():
+        if pair["kind"] in _UNFITTED:
+            message = (
+                f"{name} was not fitted to {symbols[i]} + {symbols[j]}: "
+                f"it uses {_UNFITTED[pair['kind']]} combining rule"
+            )
+            caveats.append(Caveat((i, j), message))
+        if pair["kind"] != "own" and "H2O" in (symbols[i], symbols[j]):
+            other = symbols[j] if symbols[i] == "H2O" else symbols[i]
+            if fault := _WEAK_WITH_WATER.get(name, {}).get(other):
+                caveats.append(Caveat((i, j), f"{name} {fault}"))
+    return tuple(caveats)
