@@ -1,0 +1,134 @@
+"""Pure solids: ice Ih, dry ice, and the base of a user's own."""
+
+import jax.numpy as jnp
+import numpy as np
+
+from helmholtz._data import document
+from helmholtz._errors import InputError
+from helmholtz._module import Array, is_traced
+from helmholtz._solid import AbstractSolid, TriplePoint
+from helmholtz.eos._components import Component, resolve
+
+
+class Solid(AbstractSolid):
+    """The base of a pure solid of your own: subclass it and write `gibbs(T, p)`, in J/mol.
+
+    `host` names the component that freezes. `triple_point` ties the solid to any fluid model, so
+    `gibbs` may have any zero of enthalpy and entropy. With `anchor="liquid"` the enthalpy of
+    melting is met exactly there; with `"vapor"`, that of sublimation. `label` names the phase in
+    results, and `symbol` in three-phase lines. Attributes set in `__init__` are differentiable.
+    """
+
+    def __init__(
+        self,
+        host: str | Component,
+        *,
+        triple_point: TriplePoint,
+        anchor: str = "liquid",
+        label: str | None = None,
+        symbol: str = "S",
+    ) -> None:
+        (component,) = resolve([host])
+        super().__init__(
+            label=label or f"solid {component.symbol}",
+            symbol=symbol,
+            host=component.name,
+            triple_point=_checked(triple_point),
+            anchor=anchor,
+        )
+
+    def potential(self, T: Array, p: Array, f: Array) -> Array:
+        return self.gibbs(T, p)
+
+
+class Ice(Solid):
+    """Ice Ih, by Feistel and Wagner (IAPWS R10-06). Other ices take over above 210 MPa.
+
+    `anchor` says which fluid phase the ice is tied to at the triple point: "liquid" suits systems
+    with free water, "vapor" the water content of a dry stream. It matters only with cubics.
+    """
+
+    def __init__(self, *, anchor: str = "liquid") -> None:
+        super().__init__(
+            "water", triple_point=_triple_point("ice_ih"), anchor=anchor, label="ice", symbol="Iw"
+        )
+
+    def gibbs(self, T: Array, p: Array) -> Array:
+        """The published Gibbs energy in J/mol, in the reference state of IAPWS-95."""
+        c = document("solids", "ice_ih")
+        tau, pi = T / c["T_t_K"], (p - c["p0_Pa"]) / c["p_t_Pa"]
+
+        def mode(t: complex) -> Array:
+            logs = (t - tau) * jnp.log(t - tau) + (t + tau) * jnp.log(t + tau)
+            return logs - 2 * t * np.log(t) - tau**2 / t
+
+        r2 = _polynomial([complex(*r) for r in c["r2k"]], pi)
+        modes = complex(*c["r1"]) * mode(complex(*c["t1"])) + r2 * mode(complex(*c["t2"]))
+        per_kilogram = _polynomial(c["g0k"], pi) - c["s0"] * T + c["T_t_K"] * jnp.real(modes)
+        return c["molar_mass_kg_mol"] * per_kilogram
+
+
+class DryIce(Solid):
+    """Solid CO2, by Jäger and Span (2012), for 80 to 300 K and up to 500 MPa.
+
+    `anchor` is "liquid" or "vapor", as for `Ice`.
+    """
+
+    def __init__(self, *, anchor: str = "liquid") -> None:
+        point = _triple_point("dry_ice_jaeger_span")
+        super().__init__("CO2", triple_point=point, anchor=anchor, label="dry ice", symbol="Ic")
+
+    def gibbs(self, T: Array, p: Array) -> Array:
+        """The published Gibbs energy in J/mol, in the IIR reference state of CO2."""
+        c = document("solids", "dry_ice_jaeger_span")
+        g, alpha, exponent = c["g"], c["g_alpha"], (c["n"] - 1) / c["n"]
+        theta, pi = T / c["T0_K"], p / c["p0_Pa"]
+
+        def log_ratio(linear: float, constant: float) -> Array:
+            return jnp.log((theta**2 + linear * theta + constant) / (1 + linear + constant))
+
+        def angle(shift: float, width: float) -> Array:
+            return jnp.arctan((theta + shift) / width) - np.arctan((1 + shift) / width)
+
+        def mode(width: float) -> Array:
+            return log_ratio(0.0, width**2) - 2 * theta / width * angle(0.0, width)
+
+        thermal = _polynomial(g[:3], theta - 1) + g[3] * mode(g[4]) + g[5] * mode(g[6])
+        expansion = (
+            alpha[0] * (theta**2 - 1)
+            + alpha[1] * log_ratio(-alpha[2], alpha[3])
+            + alpha[4] * log_ratio(alpha[2], alpha[3])
+            + alpha[5] * angle(-alpha[6], alpha[7])
+            + alpha[8] * angle(alpha[6], alpha[7])
+        )
+        softness = _polynomial(c["g_kappa"][::-1], theta)
+        work = g[7] * (pi - 1) * (jnp.exp(expansion) + g[8] * softness)
+        compression = g[9] * softness * ((pi + g[10]) ** exponent - (1 + g[10]) ** exponent)
+        return c["R_J_mol_K"] * c["T0_K"] * (thermal + work + compression)
+
+
+def _polynomial(coefficients: list[complex], x: Array) -> Array:
+    """The coefficients start with the constant term."""
+    value: Array = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        value = value * x + coefficient
+    return value
+
+
+def _triple_point(name: str) -> TriplePoint:
+    point = document("solids", name)["anchor"]
+    keys = ("T_K", "p_Pa", "dh_melt_J_mol", "dh_sublimation_J_mol")
+    return TriplePoint(*(point[key] for key in keys))
+
+
+def _checked(point: TriplePoint) -> TriplePoint:
+    try:
+        point = TriplePoint(*point)
+        if all(is_traced(value) or 0 < value < np.inf for value in point):
+            return point
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        "triple_point must be hz.TriplePoint(T, p, dh_melt, dh_sublimation), four positive "
+        f"numbers in K, Pa and J/mol, not {point!r}"
+    )
