@@ -4,7 +4,6 @@ import dataclasses
 import difflib
 import functools
 import math
-import numbers
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence, Set
@@ -84,7 +83,7 @@ class Component:
             values["T_triple"] = 0.4 * values["Tc"]
         self.__dict__.update(values)
 
-    def require(self, *constants: str) -> None:
+    def _require(self, *constants: str) -> None:
         """Raise an InputError unless all of these constants are known."""
         missing = [key for key in constants if getattr(self, key) is None]
         if missing:
@@ -93,6 +92,10 @@ class Component:
                 f"this model needs {', '.join(missing)} of {self.name}, which the library lacks: "
                 f"pass hz.Component({self.symbol!r}, {arguments})"
             )
+
+    def _with_defaults(self, **defaults: float) -> "Component":
+        """With a model's own constants in place of the registry's; the user's still come first."""
+        return Component(self.name, **{**defaults, **self.given})
 
     def __repr__(self) -> str:
         arguments = "".join(f", {key}={value!r}" for key, value in self.given.items())
@@ -116,6 +119,12 @@ def symbol(name: str) -> str:
     """The short name for tables and plots: CO2, H2O, n-decane. An unknown name is its own."""
     matches = _matches(name)
     return _rows()[matches[0]]["symbol"] if len(matches) == 1 else name
+
+
+def identity(text: str) -> str:
+    """A key that all spellings of one component share; also of any name outside the registry."""
+    matches = _matches(text)
+    return _key(matches[0] if len(matches) == 1 else text)
 
 
 def resolve(names: Names) -> tuple[Component, ...]:
@@ -177,7 +186,7 @@ def _constant(
         if is_traced(value):
             return value
         value = float(value)
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e300:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e300:
         raise InputError(f"{label} must be a finite number, not {value!r}")
     if not low <= float(value) <= high:
         raise InputError(f"{label} must lie between {low:g} and {high:g}{unit}, not {value!r}")

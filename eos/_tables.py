@@ -9,5 +9,5 @@ from importlib import resources
 def table(package: str, name: str) -> tuple[dict[str, str], ...]:
     """The rows of data/<name>.csv in helmholtz.<package>. They are shared: do not change them."""
     source = resources.files(f"helmholtz.{package}") / "data" / f"{name}.csv"
-    with source.open(encoding="utf-8", newline="") as file:
+    with source.open(encoding="utf-8") as file:
         return tuple(csv.DictReader(file))

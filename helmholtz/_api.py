@@ -8,8 +8,23 @@ from helmholtz._errors import (
     Status,
     UnsolvedWarning,
 )
+from helmholtz._parameters import parameters, with_parameters
 from helmholtz._solid import TriplePoint
 from helmholtz.eos._components import Component
+from helmholtz.eos._fluid_model import FluidModel
+from helmholtz.mixtures._cubic_models import (
+    EPPR78,
+    PPR78,
+    PR2SRK,
+    PR76,
+    PR78,
+    SRK,
+    PatelTeja,
+    PPR78OneGroup,
+    PRWilson,
+    SilvaFit,
+    tcPR,
+)
 from helmholtz.mixtures._multifluid import EOSCG, GERG2008
 from helmholtz.solids._hydrate import Hydrate
 from helmholtz.solids._pure import DryIce, Ice, Solid
