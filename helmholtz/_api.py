@@ -12,6 +12,8 @@ from helmholtz._parameters import parameters, with_parameters
 from helmholtz._solid import TriplePoint
 from helmholtz.eos._components import Component
 from helmholtz.eos._fluid_model import FluidModel
+from helmholtz.files._datasets import Dataset, Measurements
+from helmholtz.files._measurements import read_measurements
 from helmholtz.mixtures._cubic_models import (
     EPPR78,
     PPR78,

@@ -1,0 +1,184 @@
+"""Which components each row of a measurement table is about, and their mole fractions."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from helmholtz._errors import InputError
+from helmholtz.eos._components import canonical_name, symbol
+from helmholtz.files._columns import Column, Columns
+from helmholtz.files._composition import known_component
+from helmholtz.files._numbers import clean, is_missing, quoted
+
+NAME_ROLES = ("solute", "guest", "component", "medium")
+FRACTION_ROLES = ("x", "y", "z", "fraction", "hydrate", "solvent")
+
+# Published fractions are rounded, and each may come from its own analysis.
+_SUM_TOLERANCE = 0.01
+
+
+class UnknownComponent(Exception):
+    """Rows about a compound that the registry lacks are left out, and the others are kept."""
+
+
+class Systems:
+    """The composition columns of a table. `given` are the components that the caller names."""
+
+    def __init__(self, found: Columns, given: tuple[str, ...]) -> None:
+        self.found, self.given = found, given
+        self.name_columns = sorted(
+            filter(self._holds_names, found.having(*NAME_ROLES)),
+            key=lambda c: (NAME_ROLES.index(c.heading.role), c.heading.member or 0),
+        )
+        self.columns = found.having(*FRACTION_ROLES)
+        numbered = found.having(*NAME_ROLES, *FRACTION_ROLES)
+        self.first = 0 if any(column.heading.member == 0 for column in numbered) else 1
+        self.values = {column: self._fractions(column) for column in self.columns}
+        named = (column for column in self.columns if column.heading.role != "solvent")
+        self.in_headings = [*dict.fromkeys(filter(None, map(self._named, named)))]
+
+    def _holds_names(self, column: Column) -> bool:
+        """A column "system" or "fluid" may as well hold labels such as "mixture A"."""
+        if column.heading.member is not None or column.heading.role != "component":
+            return True
+        return any(all(map(known_component, _split(c) or [""])) for c in self.found.cells(column))
+
+    def _fractions(self, column: Column) -> np.ndarray:
+        numbers = self.found.numbers(column)
+        for row, problem in numbers.problems.items():
+            raise self.found.error(problem, row)
+        for row in np.flatnonzero(numbers.values > 1).tolist():
+            raise self.found.error(
+                f"column {quoted(column.text)}: {numbers.values[row]:g} is above 1; if these are "
+                f"percentages, give units={{{column.text!r}: '%'}}",
+                row,
+            )
+        return numbers.values
+
+    def _named(self, column: Column) -> str | None:
+        member = column.heading.member
+        try:
+            return self._name(member) if isinstance(member, str) else None
+        except UnknownComponent as error:
+            raise self.found.error(
+                f"column {quoted(column.text)}: {error}. Rename it, or ignore it with "
+                f"columns={{{column.text!r}: ''}}"
+            ) from None
+
+    def _name(self, text: str) -> str:
+        own = [name for name in self.given if name.casefold() == clean(text).casefold()]
+        try:
+            return own[0] if own else known_component(text) or canonical_name(clean(text)[:80])
+        except InputError as error:
+            raise UnknownComponent(error) from None
+
+    def cells(self, row: int) -> tuple[str, ...]:
+        """What the row says about its components; equal cells mean the same system."""
+        return tuple(self.found.table.rows[row][column.position] for column in self.name_columns)
+
+    def slots(self, row: int) -> list[str | None]:
+        """The components as the columns number them, with None for a number left unused."""
+        slots: list[str | None] = []
+        for column, cell in zip(self.name_columns, self.cells(row), strict=True):
+            names = [self._name(text) for text in _split(cell)]
+            if isinstance(column.heading.member, int):
+                slots += [None] * (column.heading.member - self.first - len(slots))
+            slots += names
+        in_row = list(filter(None, slots))
+        if len(set(in_row)) < len(in_row):
+            raise self.found.error("it names a component twice", row)
+        if self.given and set(in_row) - set(self.given):
+            raise UnknownComponent(f"{_formula(in_row)} is not the system of components=")
+        if not in_row:
+            slots = [*self.given]
+        if self.name_columns and self.name_columns[0].heading.role == "medium":
+            # The solute has no column of names, and comes first.
+            return [*(n for n in self.given or self.in_headings if n not in slots), *slots]
+        if None in slots or not (in_row or self.given):
+            return slots if in_row else [*self.in_headings]
+        return [*slots, *(name for name in self.given if name not in slots)]
+
+    def fractions(
+        self, roles: Iterable[str], slots: list[str | None], rows: list[int], without: str = ""
+    ) -> np.ndarray:
+        """The fractions in the columns of `roles`, with a single missing one derived.
+
+        They are on a basis free of the component `without`, which gets zero.
+        """
+        names = list(filter(None, slots))
+        result = np.full((len(rows), len(names)), np.nan)
+        for column in self.found.having(*roles):
+            values = self.values[column][rows]
+            name = self._component(column, slots, rows, len(names) - (without in names))
+            if name is not None:
+                mine = result[:, names.index(name)]
+                for at in np.flatnonzero(np.abs(mine - values) > 1e-3 * values):
+                    cause = f"column {quoted(column.text)} gives {symbol(name)} a second fraction"
+                    raise self.found.error(cause, rows[at])
+                np.copyto(mine, values, where=np.isnan(mine))
+        if without in names:
+            free = result[:, names.index(without)]
+            result /= np.where(free < 1, 1 - free, 1.0)[:, None]
+            free[:] = np.where(
+                np.isnan(np.delete(result, names.index(without), 1)).all(1), np.nan, 0
+            )
+        self._split_solvent(result, names, rows)
+        return self._completed(result, rows)
+
+    def _component(
+        self, column: Column, slots: list[str | None], rows: list[int], count: int
+    ) -> str | None:
+        """The component whose fraction `column` holds in these rows; None if it holds nothing."""
+        member = column.heading.member
+        if isinstance(member, int):
+            name = slots[member - self.first] if member - self.first < len(slots) else None
+        else:
+            name = self._named(column) or (slots[0] if count <= 2 else None)
+        if name is not None and name in slots:
+            return name
+        for at in np.flatnonzero(self.values[column][rows] > 0):
+            raise self.found.error(
+                f"column {quoted(column.text)} is not the fraction of one component of "
+                f"{_formula(slots)}; name them all, in columns or with components=",
+                rows[at],
+            )
+        return None
+
+    def _split_solvent(self, result: np.ndarray, names: list[str], rows: list[int]) -> None:
+        """Share what the solute leaves by the solute-free make-up of the solvent."""
+        for column in self.found.having("solvent"):
+            if (name := self._named(column)) in names[1:]:
+                mine = result[:, names.index(name)]
+                share = self.values[column][rows] * (1 - result[:, 0])
+                np.copyto(mine, share, where=np.isnan(mine))
+
+    def _completed(self, result: np.ndarray, rows: list[int]) -> np.ndarray:
+        missing = np.isnan(result)
+        gaps, total = missing.sum(axis=1), np.nansum(result, axis=1)
+        tolerance = _SUM_TOLERANCE if result.shape[1] > 1 else 0.0
+        wrong = (total > 1 + tolerance) | ((gaps == 0) & (total < 1 - tolerance))
+        for at in np.flatnonzero(wrong):
+            raise self.found.error(
+                f"the mole fractions sum to {total[at]:.6g}, not to 1; is a component missing? "
+                "Name them all, in columns or with components=",
+                rows[at],
+            )
+        result = np.where(missing & (gaps == 1)[:, None], np.maximum(1 - total, 0)[:, None], result)
+        total = result.sum(axis=1, keepdims=True)
+        return result / np.where(np.abs(total - 1) > 1e-12, total, 1.0)
+
+
+def _split(cell: str) -> list[str]:
+    """The names in a cell such as "CO2 + N2"."""
+    if known_component(cell):
+        return [cell]
+    return (
+        [part for part in re.split(r"[+/;]|, | - ", clean(cell)) if not is_missing(part)]
+        if not is_missing(cell)
+        else []
+    )
+
+
+def _formula(names: Iterable[str | None]) -> str:
+    return " + ".join(symbol(name) for name in names if name)
