@@ -16,6 +16,9 @@ _COLUMNS = {"Tc": "Tc_K", "pc": "Pc_Pa", "omega": "omega", "Zc": "Zc", "T_triple
 _ESSENTIALS = ("Tc", "pc", "omega", "M")
 _CP_TERMS = 5
 
+# Of components, and of groups. Far above real use: it bounds what a damaged file can allocate.
+LARGEST_MIXTURE = 200
+
 # Wide enough for any substance, and narrow enough to catch bar for Pa or g/mol for kg/mol.
 _PLAUSIBLE = {
     "Tc": (1.0, 2e4, " K"),
@@ -138,6 +141,8 @@ def resolve(names: Names) -> tuple[Component, ...]:
     )
     if not components:
         raise InputError("a model needs at least one component")
+    if len(components) > LARGEST_MIXTURE:
+        raise InputError(f"a model takes at most {LARGEST_MIXTURE} components")
     seen = set()
     for component in components:
         if _key(component.name) in seen:

@@ -34,15 +34,15 @@ def _isolated_root(c2: Array, c1: Array, c0: Array) -> tuple[Array, Array]:
     """The real root farthest from the inflection point, and whether it lies above that point.
 
     This root is simple, unless all three coincide. It solves t^3 + P t = |Q|, for which an
-    algebraic estimate is within 8 %. Two steps of Halley's method and one of Newton's then reach
-    round-off, in less time than the trigonometric formula takes.
+    algebraic estimate is within about 10 %. Two steps of Halley's method and one of Newton's then
+    reach round-off, as fast as the trigonometric formula and with no case to tell apart.
     """
     centre = c2 * (-1.0 / 3.0)
     P = c1 + c2 * centre
     Q = c0 + centre * (c1 - 2.0 * centre * centre)
     size = jnp.abs(Q) + _TINY
 
-    scale = jnp.exp(jnp.log(size) * (2.0 / 3.0))
+    scale = _rough_two_thirds_power(size)
     root = jnp.sqrt(jnp.where(P < 0.0, scale - P, P * P + scale * scale))
     t = jax.lax.stop_gradient(jnp.where(P < 0.0, root, size / root))
     for _ in range(2):
@@ -52,3 +52,10 @@ def _isolated_root(c2: Array, c1: Array, c0: Array) -> tuple[Array, Array]:
     Z = centre + jnp.where(Q < 0.0, t, -t)
     # The offset keeps the step finite at a critical point, where the slope vanishes.
     return Z - (((Z + c2) * Z + c1) * Z + c0) / (3.0 * t * t + P + 1e-12), Q < 0.0
+
+
+def _rough_two_thirds_power(value: Array) -> Array:
+    """value^(2/3) within 5 %: read as an integer, a float is nearly its own logarithm."""
+    upper_bits = jax.lax.bitcast_convert_type(jnp.asarray(value, jnp.float64), jnp.int64) >> 32
+    bits = upper_bits * (2**33 // 3) + int((1023 / 3 - 0.015) * 2**52)
+    return jax.lax.bitcast_convert_type(bits, jnp.float64)

@@ -10,6 +10,7 @@ from helmholtz._errors import (
 )
 from helmholtz._parameters import parameters, with_parameters
 from helmholtz._solid import TriplePoint
+from helmholtz._storage import load, save
 from helmholtz.eos._components import Component
 from helmholtz.eos._fluid_model import FluidModel
 from helmholtz.files._datasets import Dataset, Measurements

@@ -29,7 +29,7 @@ Slots: TypeAlias = dict[str, list[Place]]
 Model = TypeVar("Model", bound=Module)
 
 # The commas in "2,5-dimethylhexane" stand between locants, and do not separate two labels.
-_LABEL = re.compile(r"\s*(?:\d(?:,\d)+-)?[^,]+")
+_LABEL = re.compile(r"\s*(?:\d(?:,\s*\d)+-)?[^,]+")
 
 
 class Symmetric(list[Place]):
@@ -98,14 +98,8 @@ def parameter_name(model: Module, text: str) -> str:
     if text in slots:
         return text
     kind, labels = _parse(text)
-    matches = []
-    for name, places in slots.items():
-        own_kind, own = _parse(name)
-        orders = [own, [*own[1::-1], *own[2:]]] if isinstance(places, Symmetric) else [own]
-        if _plain(own_kind) == _plain(kind) and labels in orders:
-            if own_kind == kind:
-                return name
-            matches.append(name)
+    candidates = _spellings(model).get((_plain(kind), *labels), [])
+    matches = [name for name in candidates if _parse(name)[0] == kind] or candidates
     if len(matches) == 1:
         return matches[0]
     nearest = matches or difflib.get_close_matches(text[:100], slots, n=3, cutoff=0.3)
@@ -121,6 +115,19 @@ def _slots(model: Any) -> Slots:
     if "slots" not in model._memo:
         model._memo["slots"] = model._slots() if hasattr(model, "_slots") else {}
     return model._memo["slots"]
+
+
+def _spellings(model: Module) -> dict[tuple[str, ...], list[str]]:
+    """The model's names, by kind and labels with case, aliases and symmetric order removed."""
+    if "spellings" not in model._memo:
+        spellings: dict[tuple[str, ...], list[str]] = {}
+        for name, places in _slots(model).items():
+            kind, labels = _parse(name)
+            swapped = [*labels[1::-1], *labels[2:]] if isinstance(places, Symmetric) else labels
+            for order in {tuple(labels), tuple(swapped)}:
+                spellings.setdefault((_plain(kind), *order), []).append(name)
+        model._memo["spellings"] = spellings
+    return model._memo["spellings"]
 
 
 def _parse(text: str) -> tuple[str, list[str]]:

@@ -8,9 +8,9 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from helmholtz._errors import InputError
+from helmholtz._errors import InputError, warn
 from helmholtz._module import Module, is_traced
-from helmholtz._parameters import parameters, with_parameters
+from helmholtz._parameters import parameter_name, parameters, with_parameters
 from helmholtz.eos._components import Component
 
 Factory = TypeVar("Factory", bound=Callable[..., Any])
@@ -88,7 +88,12 @@ def build(description: Mapping[str, Any]) -> Module:
     if not isinstance(arguments, dict) or not isinstance(values, dict):
         raise InputError("'arguments' and 'parameters' must both be JSON objects")
     model = _FACTORIES[name](**{key: _decode(value) for key, value in arguments.items()})
-    return with_parameters(model, values)
+    model = with_parameters(model, values)
+    stored = {parameter_name(model, text) for text in values}
+    if missing := [text for text in parameters(model) if text not in stored]:
+        listed = ", ".join(missing[:3]) + (", ..." if missing[3:] else "")
+        warn(f"the saved model has no value for {listed}: {name} supplies what is missing")
+    return model
 
 
 def _encode(value: Any) -> Any:

@@ -13,7 +13,7 @@ from helmholtz._fluid import GAS_CONSTANT
 from helmholtz._leaves import as_leaf, namespace
 from helmholtz._module import Array, is_traced
 from helmholtz._parameters import Slots, per_pair
-from helmholtz.eos._components import Component, identity
+from helmholtz.eos._components import LARGEST_MIXTURE, Component, identity
 from helmholtz.eos._tables import table
 from helmholtz.mixtures._cubic_mixing import GivenKij, MixingRule, Pure, outer, quadratic_form
 from helmholtz.mixtures._pair_values import (
@@ -137,6 +137,8 @@ def _fractions(counts: Sequence[Mapping[str, float]]) -> tuple[tuple[str, ...], 
     for molecule in counts:
         for group in molecule:
             groups.setdefault(identity(group), group)
+    if len(groups) > LARGEST_MIXTURE:
+        raise InputError(f"a model takes at most {LARGEST_MIXTURE} different groups")
     matrix = np.zeros((len(counts), len(groups)))
     for row, molecule in zip(matrix, counts, strict=True):
         for group, count in molecule.items():
