@@ -143,9 +143,9 @@ def test_the_ideal_gas():
         return enthalpy(T), entropy, jax.jacfwd(enthalpy)(T)
 
     np.testing.assert_allclose(reduced_h_s_cp(298.15)[:2], 0, atol=1e-11)
-    # NIST-JANAF tables (1998), at 500 K.
+    # CoolProp 8.1, at 500 K.
     h, s, cp = R * np.array(reduced_h_s_cp(500.0))
-    np.testing.assert_allclose([h, s, cp], [[8305, 5911], [21.106, 15.130], [44.627, 29.580]], 5e-3)
+    np.testing.assert_allclose([h, s, cp], [[8308, 5911], [21.114, 15.130], [44.632, 29.580]], 5e-3)
 
 
 def test_the_ideal_gas_of_another_model():
@@ -191,7 +191,7 @@ def test_a_large_kij_warns_only_where_it_is_large():
 
 
 def test_penelouxs_translation_improves_the_liquid_density():
-    # Propane at 230 K and 1 MPa has 13.22 mol/L (Lemmon et al. 2009).
+    # Propane at 230 K and 1 MPa has 13.22 mol/L in CoolProp 8.1.
     plain, shifted = (
         jax.jit(hz.SRK("propane", translation=t).density_roots)(230.0, 1e6, np.ones(1))[1]
         for t in (None, "peneloux")
