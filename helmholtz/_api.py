@@ -25,10 +25,10 @@ from helmholtz.mixtures._cubic_models import (
     PatelTeja,
     PPR78OneGroup,
     PRWilson,
-    SilvaFit,
     tcPR,
 )
 from helmholtz.mixtures._multifluid import EOSCG, GERG2008
+from helmholtz.mixtures._silva import SilvaFit
 from helmholtz.solids._hydrate import Hydrate
 from helmholtz.solids._pure import DryIce, Ice, Solid
 
