@@ -1,17 +1,22 @@
-"""The residual terms of multiparameter equations, laid out so that their sums vectorise."""
+"""The residual terms of multiparameter equations, in one flat table that vectorises."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from helmholtz._module import Array, Module, is_traced
+from helmholtz._leaves import namespace
+from helmholtz._module import Array, Module
+from helmholtz.eos._taylor import Order, Taylor
 
 # One function of (delta, tau): for each kind of term, equally long lists of coefficients.
 Blocks: TypeAlias = Mapping[str, Mapping[str, Any]]
+# The components whose mole fractions weight a function: one, or a pair.
+Owner: TypeAlias = tuple[int, ...]
 
 _BELL = ("n", "d", "t", "eta", "epsilon", "beta", "gamma")
 TERM_KINDS = {
@@ -20,58 +25,98 @@ TERM_KINDS = {
     "gerg": _BELL,
     "gao_b": (*_BELL, "b"),
 }
-_REALS = ("n", "t", "eta", "epsilon", "beta", "gamma", "b")
-_ROWS = 6
+_BLANK = {"kind": "blank", "b": 1.0} | dict.fromkeys((*_BELL, "l"), 0)
+
+# Stands in for delta = 0, where it leaves every virial coefficient right to round-off.
+_VACUUM = 1e-30
 
 
 @jax.tree_util.register_static
 @dataclasses.dataclass(frozen=True)
 class _Layout:
-    """All that is whole-numbered in a table of terms, term by term down each column."""
+    """What is structure in a table: three entries a term, and an owner for each run of terms."""
 
     kind: tuple[str, ...]
     d: tuple[int, ...]
     l: tuple[int, ...]
-    owners: tuple[tuple[int, ...], ...]  # of each column: one component, or a pair
-
-    def grid(self, name: str) -> np.ndarray:
-        return np.reshape(getattr(self, name), (len(self.owners), -1)).T
+    owners: tuple[Owner, ...]
 
 
 class Terms(Module):
-    """A sum of functions of (delta, tau), each weighted by its owners' mole fractions."""
+    """Terms n delta^d tau^t exp(u(delta) + v(tau)), summed in equal runs of one owner each."""
 
-    def __init__(self, functions: Mapping[tuple[int, ...], Blocks]) -> None:
-        terms: list[dict[str, Any]] = []
-        owners: list[tuple[int, ...]] = []
-        for owner, blocks in functions.items():
-            own = [
-                {"kind": kind} | dict(zip(block, values, strict=True))
-                for kind, block in blocks.items()
-                if kind in TERM_KINDS
-                for values in zip(*block.values(), strict=True)
-            ]
-            own += [{"kind": "power"}] * (-len(own) % _ROWS)
-            terms += own
-            owners += [owner] * (len(own) // _ROWS)
-        kind, d, l = (tuple(term.get(key, 0) for term in terms) for key in ("kind", "d", "l"))
-        self.layout = _Layout(kind, d, l, tuple(owners))
-        reals = as_array([[term.get(key, 0.0) for term in terms] for key in _REALS])
-        self.coefficients = reals.reshape(len(_REALS), len(owners), _ROWS).transpose(0, 2, 1)
+    def __init__(self, functions: Mapping[Owner, Blocks], factors: Mapping[Owner, Array]) -> None:
+        listed = {owner: _listed(blocks) for owner, blocks in functions.items()}
+        run = _run_length([len(own) for own in listed.values()])
+        terms = [term for own in listed.values() for term in own + [_BLANK] * (-len(own) % run)]
+        owners = tuple(owner for owner, own in listed.items() for _ in range(0, len(own), run))
+        kind, d, l = (tuple(term[key] for term in terms) for key in ("kind", "d", "l"))
+        self.layout = _Layout(kind, d, l, owners)
 
-    def __call__(self, delta: Array, tau: Array, x: Array) -> Array:
-        n, t, eta, epsilon, beta, gamma, b = self.coefficients
-        kind, d, l = (self.layout.grid(name) for name in ("kind", "d", "l"))
-        bell = beta * (tau - gamma) ** 2
-        gao = kind == "gao_b"
-        in_tau = t * jnp.log(tau) - (kind == "gaussian") * bell + gao / (bell + b + ~gao)
-        in_delta = (
-            (l > 0) * _powers(delta, l)
-            + eta * (delta - epsilon) ** 2
-            + (kind == "gerg") * beta * (delta - gamma)
-        )
-        terms = n * _powers(delta, d) * jnp.exp(in_tau - in_delta)
-        return jnp.sum(jnp.sum(terms, axis=0) * weights(self.layout.owners, x))
+        def column(key: str) -> Array:
+            return as_array([term[key] for term in terms])
+
+        self.n, self.t = column("n"), column("t")
+        self.eta, self.epsilon, self.gamma = column("eta"), column("epsilon"), column("gamma")
+        self.beta_delta = column("beta") * self._are("gerg")
+        self.beta_tau = column("beta") * ~self._are("gerg")
+        self.b = column("b") if "gao_b" in kind else None
+        self.factor = as_array([factors.get(owner, 1.0) for owner in owners])
+
+    @property
+    def owners(self) -> tuple[Owner, ...]:
+        return self.layout.owners
+
+    def sums(self, wanted: Collection[Order], delta: Array, tau: Array) -> dict[Order, Array]:
+        """The sum of each run, differentiated i times in delta and j times in tau."""
+        d, l = np.array([self.layout.d, self.layout.l], dtype=float)
+        delta = delta + _VACUUM
+        # In relative steps, powers of delta and tau have constant series, which cannot cancel.
+        e_delta, e_tau = Taylor.steps(wanted)
+        u = e_delta.binomial(l) * self._decay(delta) + self._bell_in_delta(delta * (1 + e_delta))
+        v = self._bell_in_tau(tau * (1 + e_tau))
+        values = self.n * jnp.exp(self.t * jnp.log(tau) + v.value + d * jnp.log(delta) + u.value)
+        terms = (e_delta.binomial(d) * u.growth()) * (e_tau.binomial(self.t) * v.growth()) * values
+
+        # XLA fuses nothing into a window sum, so the terms get a flat loop, which it vectorises.
+        run = (len(d) // len(self.owners),)
+        sums = {}
+        for i, j in wanted:
+            raw = jax.lax.reduce_window(terms.derivative(i, j), 0.0, jax.lax.add, run, run, "VALID")
+            sums[i, j] = raw * self.factor * (1 / (delta**i * tau**j))
+        return sums
+
+    def places(self, owner: Owner) -> Iterator[tuple[str, int, str, int]]:
+        """For each real coefficient of a function: its name, term (from 1), attribute and index."""
+        run = len(self.layout.d) // len(self.owners)
+        indices = (k for k in range(len(self.layout.d)) if self.owners[k // run] == owner)
+        for number, k in enumerate(indices, 1):
+            kind = self.layout.kind[k]
+            beta = "beta_delta" if kind == "gerg" else "beta_tau"
+            for name in TERM_KINDS.get(kind, ()):
+                if name not in ("d", "l"):
+                    yield name, number, beta if name == "beta" else name, k
+
+    def _are(self, kind: str) -> np.ndarray:
+        return np.array(self.layout.kind) == kind
+
+    def _decay(self, delta: Array) -> Array:
+        """-delta^l by repeated squaring, and nothing where l = 0."""
+        l = np.array(self.layout.l)
+        result = -1.0 * (l > 0)
+        for bit in range(int(l.max()).bit_length()):
+            result = result * jnp.where(l >> bit & 1 > 0, delta**2**bit, 1.0)
+        return result
+
+    def _bell_in_delta(self, delta: Taylor) -> Taylor:
+        return self.beta_delta * (self.gamma - delta) - self.eta * (delta - self.epsilon).square()
+
+    def _bell_in_tau(self, tau: Taylor) -> Taylor:
+        square = self.beta_tau * (tau - self.gamma).square()
+        if self.b is None:
+            return -square
+        gao = 1.0 * self._are("gao_b")
+        return gao * (gao * square + self.b).reciprocal() - (1 - gao) * square
 
 
 class NonanalyticTerms(Module):
@@ -79,37 +124,43 @@ class NonanalyticTerms(Module):
 
     _NAMES = ("n", "a", "b", "beta", "A", "B", "C", "D")
 
-    def __init__(self, blocks: Mapping[int, Mapping[str, Sequence[float]]]) -> None:
-        self.owners = tuple((i,) for i, block in blocks.items() for _ in block["n"])
+    def __init__(self, blocks: Mapping[Owner, Mapping[str, Sequence[float]]]) -> None:
+        self.owners = tuple(owner for owner, block in blocks.items() for _ in block["n"])
         self.coefficients = np.hstack([[b[key] for key in self._NAMES] for b in blocks.values()])
 
-    def __call__(self, delta: Array, tau: Array, x: Array) -> Array:
+    def sums(self, wanted: Collection[Order], delta: Array, tau: Array) -> dict[Order, Array]:
+        """Each term, differentiated i times in delta and j times in tau."""
         n, a, b, beta, A, B, C, D = self.coefficients
+        e_delta, e_tau = Taylor.steps(wanted)
         # The offset keeps four derivatives finite at delta = 1, and changes no digit elsewhere.
-        q = (delta - 1) ** 2 + 1e-20
-        theta = 1 - tau + A * jnp.exp(jnp.log(q) / (2 * beta))
-        distance = theta**2 + B * jnp.exp(a * jnp.log(q))
-        terms = n * delta * jnp.exp(b * jnp.log(distance) - C * q - D * (tau - 1) ** 2)
-        return jnp.sum(terms * weights(self.owners, x))
+        q = (delta - 1 + e_delta).square() + 1e-20
+        cooling = tau - 1 + e_tau
+        distance = (A * q.power(0.5 / beta) - cooling).square() + B * q.power(a)
+        u, v = -C * q, -D * cooling.square()
+        values = n * jnp.exp(b * jnp.log(distance.value) + u.value + v.value)
+        terms = (delta + e_delta) * u.growth() * v.growth() * distance.relative_power(b) * values
+        return {order: terms.derivative(*order) for order in wanted}
 
 
 def as_array(values: Any) -> Array:
     """Nested lists as one array of floats: NumPy's, unless they hold a tracer."""
-    return (jnp if is_traced(values) else np).asarray(values, dtype=float)
+    return namespace(values).asarray(values, dtype=float)
 
 
-def weights(owners: Sequence[tuple[int, ...]], x: Array) -> Array:
-    """x_i for each owner (i,) and x_i x_j for each (i, j), without indexing."""
-    components = np.arange(x.shape[0])[:, None]
-    first = jnp.sum((components == [owner[0] for owner in owners]) * x[:, None], axis=0)
-    partners = np.array([owner[1] if len(owner) == 2 else -1 for owner in owners])
-    return first * (jnp.sum((components == partners) * x[:, None], axis=0) + (partners < 0))
+def _run_length(counts: Sequence[int]) -> int:
+    """Long runs waste terms on padding; short ones leave many sums to weight."""
+
+    def cost(run: int) -> int:
+        runs = sum(math.ceil(count / run) for count in counts)
+        return runs * (run + 2)
+
+    return min((4, 6, 8, 12, 14), key=cost)
 
 
-def _powers(base: Array, exponents: np.ndarray) -> Array:
-    """Whole powers by repeated squaring, so that all derivatives are exact at zero."""
-    result = jnp.ones(exponents.shape)
-    for bit in range(int(exponents.max()).bit_length()):
-        result = result * jnp.where(exponents >> bit & 1, base, 1.0)
-        base = base * base
-    return result
+def _listed(blocks: Blocks) -> list[dict[str, Any]]:
+    return [
+        _BLANK | {"kind": kind} | dict(zip(block, values, strict=True))
+        for kind, block in blocks.items()
+        if kind in TERM_KINDS
+        for values in zip(*block.values(), strict=True)
+    ]

@@ -1,6 +1,6 @@
 """Multifluid models: GERG-2008 and EOS-CG."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import jax.numpy as jnp
 import numpy as np
@@ -8,7 +8,9 @@ import numpy as np
 from helmholtz._data import document
 from helmholtz._errors import InputError
 from helmholtz._fluid import AbstractFluid, Caveat
-from helmholtz._module import Array, Module
+from helmholtz._module import Array
+from helmholtz._parameters import Slots, Symmetric
+from helmholtz._recipe import savable
 from helmholtz.eos._components import Names, resolve, symbol
 from helmholtz.eos._multiparameter import (
     Equation,
@@ -17,9 +19,9 @@ from helmholtz.eos._multiparameter import (
     equations,
     limits_of,
 )
-from helmholtz.eos._terms import Blocks, NonanalyticTerms, Terms, as_array, weights
 from helmholtz.mixtures._pairs import OwnPairs, Pair, published_pairs, with_own_pairs
 from helmholtz.mixtures._reducing import Reducing
+from helmholtz.mixtures._residual import OwnDeparture, TermSum
 
 _UNFITTED = {"linear": "a linear", "lorentz_berthelot": "the Lorentz-Berthelot"}
 _NO_HYDROGEN = "dissolves almost no H2 in liquid water: Henry's constant is 1e7 times too high"
@@ -38,16 +40,6 @@ _WEAK_WITH_WATER = {
 }
 
 
-class _OwnDeparture(Module):
-    """A user's function of (delta, tau) for one pair."""
-
-    def __init__(self, owner: tuple[int, int], F: Array, function: Callable[..., Array]) -> None:
-        self.owner, self.F, self.function = owner, as_array(F), function
-
-    def __call__(self, delta: Array, tau: Array, x: Array) -> Array:
-        return jnp.sum(weights([self.owner], x)) * self.F * self.function(delta, tau)
-
-
 class Multifluid(AbstractFluid):
     """Pure-fluid equations at one shared reduced state, plus departure functions of pairs."""
 
@@ -63,19 +55,51 @@ class Multifluid(AbstractFluid):
         self.ideal = PlanckEinsteinGas(fluids)
         self.gas_constants = np.array([fluid["R"] for fluid in fluids])
         self.reducer = Reducing(self.constants.Tc, self.constants.rho_c, pairs)
-        self.parts = _residual_parts([fluid["residual"] for fluid in fluids], pairs)
+
+        functions = {(i,): fluid["residual"] for i, fluid in enumerate(fluids)}
+        departures = {
+            at: pair["departure"] for at, pair in pairs.items() if pair["departure"] is not None
+        }
+        tabulated = {at: blocks for at, blocks in departures.items() if not callable(blocks)}
+        self.sums = TermSum({**functions, **tabulated}, {at: pairs[at]["F"] for at in tabulated})
+        self.own = [
+            OwnDeparture(at, pairs[at]["F"], f) for at, f in departures.items() if callable(f)
+        ]
 
     def alphar(self, delta: Array, tau: Array, x: Array) -> Array:
-        first, *others = (part(delta, tau, jnp.asarray(x)) for part in self.parts)
-        return sum(others, first)
+        x = jnp.asarray(x)
+        return sum((part(delta, tau, x) for part in self.own), self.sums(delta, tau, x))
 
     def reducing(self, x: Array) -> tuple[Array, Array]:
-        return self.reducer(jnp.asarray(x))
+        return self.reducer(x)
 
     def gas_constant(self, x: Array) -> Array:
         return jnp.sum(x * self.gas_constants)
 
+    def _slots(self) -> Slots:
+        slots: Slots = {}
+        terms = self.sums.terms
+        for i, j in self.reducer.pairs:
+            pair = f"{self.symbols[i]},{self.symbols[j]}"
+            for k, suffix in enumerate("Tv"):
+                both = (k, i, j), (k, j, i)
+                slots[f"beta_{suffix}[{pair}]"] = [("reducer.beta", at) for at in both]
+                slots[f"gamma_{suffix}[{pair}]"] = Symmetric(("reducer.gamma", at) for at in both)
+            F = [("sums.terms.factor", k) for k, at in enumerate(terms.owners) if at == (i, j)]
+            own = [(f"own.{k}.F", ()) for k, part in enumerate(self.own) if part.owner == (i, j)]
+            if F or own:
+                slots[f"F[{pair}]"] = Symmetric([*F, *own])
+            for name, term, attribute, k in terms.places((i, j)) if F else ():
+                place = f"sums.terms.{attribute}", k
+                slots[f"departure_{name}[{pair},{term}]"] = Symmetric([place])
+        return slots
 
+    def _check(self) -> None:
+        if min(np.min(self.reducer.beta), np.min(self.reducer.gamma)) <= 0:
+            raise InputError("beta_T, gamma_T, beta_v and gamma_v must be positive")
+
+
+@savable
 def GERG2008(names: Names, *, pairs: OwnPairs | None = None) -> Multifluid:
     """The GERG-2008 equation of Kunz and Wagner, for natural gases of up to 21 components.
 
@@ -84,6 +108,7 @@ def GERG2008(names: Names, *, pairs: OwnPairs | None = None) -> Multifluid:
     return _assemble("gerg2008", equations("gerg2008"), names, pairs)
 
 
+@savable
 def EOSCG(
     names: Names, *, edition: int = 2021, co2: str = "reference", pairs: OwnPairs | None = None
 ) -> Multifluid:
@@ -127,30 +152,12 @@ def _assemble(
     return Multifluid(title, [fluids[key] for key in keys], pairs)
 
 
-def _residual_parts(
-    pure: Sequence[Blocks], pairs: Mapping[tuple[int, int], Pair]
-) -> list[Callable[..., Array]]:
-    functions: dict[tuple[int, ...], Blocks] = {(i,): blocks for i, blocks in enumerate(pure)}
-    parts: list[Callable[..., Array]] = []
-    for at, pair in pairs.items():
-        if callable(pair["departure"]):
-            parts.append(_OwnDeparture(at, pair["F"], pair["departure"]))
-        elif pair["departure"] is not None:
-            functions[at] = {
-                kind: block | {"n": pair["F"] * as_array(block["n"])}
-                for kind, block in pair["departure"].items()
-            }
-    critical = {
-        i: blocks["nonanalytic"] for i, blocks in enumerate(pure) if "nonanalytic" in blocks
-    }
-    return [Terms(functions), *([NonanalyticTerms(critical)] if critical else []), *parts]
-
-
 def _caveats(
     name: str, symbols: Sequence[str], pairs: Mapping[tuple[int, int], Pair]
 ) -> tuple[Caveat, ...]:
     caveats = []
-    for (i, j), pair in pairs.items():
+    for at, pair in pairs.items():
+        i, j = sorted(at)
         if pair["kind"] in _UNFITTED:
             message = (
                 f"{name} was not fitted to {symbols[i]} + {symbols[j]}: "

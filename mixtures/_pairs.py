@@ -1,6 +1,5 @@
 """The parameters of the pairs in a multifluid model: published ones, and the user's own."""
 
-import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -8,9 +7,10 @@ import jax
 import numpy as np
 
 from helmholtz._errors import InputError
+from helmholtz._leaves import as_leaf
 from helmholtz._module import Array, is_traced
 from helmholtz.eos._components import position, symbol
-from helmholtz.eos._terms import TERM_KINDS, Blocks, as_array
+from helmholtz.eos._terms import TERM_KINDS, Blocks
 
 # beta_T, gamma_T, beta_v, gamma_v, F and departure (term blocks, a function or None).
 Pair: TypeAlias = dict[str, Any]
@@ -22,16 +22,15 @@ _LARGEST_EXPONENT = 63
 
 
 def published_pairs(mixture: Mapping[str, Any], keys: Sequence[str]) -> dict[tuple[int, int], Pair]:
-    """The pairs among these components of a mixture file, each as (i, j) with i < j."""
+    """The pairs among these components of a mixture file, each in its published order."""
     pairs = {}
     for row in mixture["pairs"]:
         if row["i"] in keys and row["j"] in keys:
             name = row["departure"]
             pair = {key: row[key] for key in (*REDUCING, "F", "kind")}
             pair["departure"] = name and mixture["departures"][name]["residual"]
-            at, pair = _ascending(keys.index(row["i"]), keys.index(row["j"]), pair)
-            pairs[at] = pair
-    return dict(sorted(pairs.items()))
+            pairs[keys.index(row["i"]), keys.index(row["j"])] = pair
+    return pairs
 
 
 def with_own_pairs(
@@ -49,7 +48,10 @@ def with_own_pairs(
         label = f"{symbol(components[i])} + {symbol(components[j])}"
         if i == j:
             raise InputError(f"a pair needs two different components, not {label}")
-        at, values = _ascending(i, j, {key: _checked(key, given[key], label) for key in given})
+        values = {key: _checked(key, given[key], label) for key in given}
+        at = (i, j) if (i, j) in pairs else (j, i)
+        if at != (i, j):
+            values |= {key: 1 / values[key] for key in ("beta_T", "beta_v") if key in values}
         if at in changed:
             raise InputError(f"the pair {label} is given twice")
         pair = pairs[at] | values
@@ -61,12 +63,6 @@ def with_own_pairs(
     return {**pairs, **changed}
 
 
-def _ascending(i: int, j: int, pair: Pair) -> tuple[tuple[int, int], Pair]:
-    if i < j:
-        return (i, j), pair
-    return (j, i), pair | {key: 1 / pair[key] for key in ("beta_T", "beta_v") if key in pair}
-
-
 def _is_zero(value: Array) -> bool:
     return not is_traced(value) and value == 0
 
@@ -76,22 +72,10 @@ def _checked(key: str, value: Any, label: str) -> Any:
         raise InputError(f"{label} has no parameter {key!r}: choose from {', '.join(_KEYS)}")
     if key == "departure":
         return _departure(value, f"the departure function of {label}")
-    number = _numbers(value, 0, f"{key} of {label} must be a finite number")
+    number = as_leaf(value, f"{key} of {label}", shape=())
     if key in REDUCING and not is_traced(number) and number <= 0:
         raise InputError(f"{key} of {label} must be positive, not {value!r}")
     return number
-
-
-def _numbers(value: Any, ndim: int, demand: str) -> Array:
-    try:
-        leaves = jax.tree.leaves(value)
-        numeric = all(isinstance(v, numbers.Real) or v.dtype.kind in "fiu" for v in leaves)
-        array = as_array(value) if numeric else None
-    except (AttributeError, TypeError, ValueError):
-        array = None
-    if array is None or array.ndim != ndim or not (is_traced(array) or np.isfinite(array).all()):
-        raise InputError(f"{demand}, not {value!r}")
-    return array[()]
 
 
 def _departure(value: Any, label: str) -> Any:
@@ -118,14 +102,12 @@ def _departure(value: Any, label: str) -> Any:
 def _block(block: Any, names: Sequence[str], label: str) -> dict[str, Any]:
     if not isinstance(block, Mapping) or set(block) | ({"l"} & set(names)) != set(names):
         raise InputError(f"{label} must be a dict of the lists {', '.join(names)}")
-    lists = {
-        name: _numbers(block[name], 1, f"{name} of {label} must be a list of finite numbers")
-        for name in block
-    }
-    if len({len(values) for values in lists.values()}) > 1 or not len(lists["n"]):
-        raise InputError(f"the lists of {label} must be equally long, and not empty")
+    lists = {name: as_leaf(block[name], f"{name} of {label}") for name in block}
+    shape, *others = {values.shape for values in lists.values()}
+    if others or len(shape) != 1 or shape == (0,):
+        raise InputError(f"{label} must hold equally long lists, with one number for each term")
     if "l" in names:
-        lists.setdefault("l", np.zeros(len(lists["n"])))
+        lists.setdefault("l", np.zeros(shape))
     for name in {"d", "l"} & set(lists):
         if is_traced(lists[name]) or not np.isin(lists[name], range(_LARGEST_EXPONENT + 1)).all():
             raise InputError(

@@ -11,6 +11,8 @@ from helmholtz._data import document
 from helmholtz._errors import InputError
 from helmholtz._fluid import GAS_CONSTANT
 from helmholtz._module import Array
+from helmholtz._parameters import Slots, per_component
+from helmholtz._recipe import savable
 from helmholtz._solid import AbstractSolid
 from helmholtz.eos._components import symbol
 from helmholtz.solids._cages import BOLTZMANN, langmuir, second_langmuir
@@ -29,6 +31,7 @@ _FORMERS = (
 )
 
 
+@savable
 class Hydrate(AbstractSolid):
     """A gas hydrate of one structure, "sI" or "sII", by Jäger, Vinš, Hielscher and co-workers.
 
@@ -79,7 +82,7 @@ class Hydrate(AbstractSolid):
 
     def _langmuir(self, T: Array) -> tuple[Array, Array]:
         """C and D of shape (2, guests). Only large cages take a second molecule."""
-        small, large = (self._lattice()["cages"][size] for size in ("small", "large"))
+        small, large = self._cages()
         C = jnp.stack([langmuir(small, self.guest, T), langmuir(large, self.guest, T)])
         if "pair_sigma" not in self.guest:
             return C, np.zeros(C.shape)
@@ -120,10 +123,27 @@ class Hydrate(AbstractSolid):
     def _lattice(self) -> Mapping[str, Any]:
         return self._published()["structures"][self.structure]
 
+    def _cages(self) -> list[Mapping[str, Any]]:
+        return [self._lattice()["cages"][size] for size in ("small", "large")]
+
     def _cages_per_water(self) -> np.ndarray:
-        lattice = self._lattice()
-        counts = [lattice["cages"][size]["per_cell"] for size in ("small", "large")]
-        return np.array(counts) / lattice["waters_per_cell"]
+        counts = np.array([cage["per_cell"] for cage in self._cages()])
+        return counts / self._lattice()["waters_per_cell"]
+
+    def _slots(self) -> Slots:
+        slots: Slots = {"g0": [("g0", ())], "h0": [("h0", ())]}
+        for key in sorted(self.guest):
+            slots |= per_component(key, ("guest", key), map(symbol, self.guests))
+        return slots
+
+    def _check(self) -> None:
+        for key, values in self.guest.items():
+            if np.min(values) < 0 or (np.min(values) == 0 and key != "core_radius"):
+                raise InputError(f"{key} of a guest must be positive")
+        small, large = (min(cage["shell_radius_m"]) for cage in self._cages())
+        core, half = self.guest["core_radius"], self.guest.get("pair_half_distance")
+        if np.max(core) >= small or (half is not None and np.max(core + half) >= large):
+            raise InputError("a guest's core does not fit the cages: lengths are in metres")
 
     def _among(self, components: Sequence[str]) -> Self | None:
         kept = [k for k, guest in enumerate(self.guests) if guest in components]

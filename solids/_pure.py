@@ -6,6 +6,7 @@ import numpy as np
 from helmholtz._data import document
 from helmholtz._errors import InputError
 from helmholtz._module import Array, is_traced
+from helmholtz._recipe import savable
 from helmholtz._solid import AbstractSolid, TriplePoint
 from helmholtz.eos._components import Component, resolve
 
@@ -41,6 +42,7 @@ class Solid(AbstractSolid):
         return self.gibbs(T, p)
 
 
+@savable
 class Ice(Solid):
     """Ice Ih, by Feistel and Wagner (IAPWS R10-06). Other ices take over above 210 MPa.
 
@@ -68,6 +70,7 @@ class Ice(Solid):
         return c["molar_mass_kg_mol"] * per_kilogram
 
 
+@savable
 class DryIce(Solid):
     """Solid CO2, by Jäger and Span (2012), for 80 to 300 K and up to 500 MPa.
 
