@@ -9,7 +9,7 @@ import numpy as np
 
 from helmholtz._errors import InputError
 from helmholtz.files._headings import KINDS, Heading, parse_heading
-from helmholtz.files._numbers import clean, is_missing, quoted, readings, split_number
+from helmholtz.files._numbers import Stored, clean, is_missing, quoted, readings, split_number
 from helmholtz.files._table import Table
 from helmholtz.files._units import EXAMPLES, SI, Unit, checked, find_unit, is_plainly_si, parse_unit
 
@@ -36,15 +36,14 @@ class Options:
 
     def unit(self, text: str, heading: Heading) -> str:
         """The unit given for this very column, or else for its quantity."""
-        alike = (
-            unit
-            for key, unit in self.units.items()
-            if (meant := parse_heading(key))
-            and meant.role
-            == heading.role.replace("fraction", "z" if meant.role == "z" else "fraction")
-            and meant.member in (None, heading.member)
-        )
-        return self.units.get(_key(text)) or next(alike, "")
+        if own := self.units.get(_key(text)):
+            return own
+        role = "z" if heading.role == "fraction" else heading.role
+        for key, unit in self.units.items():
+            meant = parse_heading(key)
+            if not heading.unit and meant and meant[:2] in (heading[:2], (role, None)):
+                return unit
+        return ""
 
 
 def _key(text: str) -> str:
@@ -197,8 +196,8 @@ class Columns:
             return parse_unit(column.heading.unit.strip("()[]"), KINDS[column.heading.role])
         except InputError as error:
             raise self.error(
-                f"column {quoted(column.text)}: {error}. Give its unit with units=, or ignore "
-                f"it with columns={{{column.text!r}: ''}}"
+                f"column {quoted(column.text)}: {error}. Convert it, or ignore it "
+                f"with columns={{{column.text!r}: ''}}"
             ) from None
 
     def no_unit(self, column: Column) -> InputError:
@@ -212,4 +211,5 @@ class Columns:
 
 def _marks(cells: list[str]) -> set[str]:
     """The decimal marks that some cell can only be read with."""
-    return {mark for cell in cells if len(values := readings(cell)[0]) == 1 for mark in values}
+    typed = (readings(cell)[0] for cell in cells if not isinstance(cell, Stored))
+    return {mark for values in typed if len(values) == 1 for mark in values}

@@ -25,8 +25,8 @@ KINDS = {
 }
 
 _NAMES = {
-    "T": "t temp temperature t90 tc temperatur température temperatura",
-    "p": "p pres press pressure pc druck pression presión trykk",
+    "T": "t temp temperature t90 tc tk tsat temperatur température temperatura",
+    "p": "p pres press pressure pc psat vaporpressure vapourpressure druck pression presión",
     "h": "h enthalpy",
     "u": "u internalenergy energy",
     "s": "s entropy",
@@ -53,7 +53,8 @@ _QUALIFIERS = re.compile(
     r"system|bubble|bub|dew|point|sat|saturation|eq|equilibrium|critical|crit|molar|mass|"
     r"specific)(?![a-z])|exp$"
 )
-_FRACTION_WORDS = re.compile(r"(mole?|molar)[ _-]?frac(tion|\.)?( of)?")
+_FRACTION_WORDS = re.compile(r"(mole?|molar)[ _-]?frac(tion|\.)?( of)?|content|conc(entration|\.)?")
+_FACTOR = r"(?:10\^(?P<power>[0-9])|1(?P<zeros>00+))"
 _PHASE_WORDS = {
     "x": "x|liquid|liq|solubility",
     "y": "y|vapou?r|vap|gas",
@@ -87,18 +88,23 @@ def parse_heading(text: str) -> Heading | None:
     # "No." counts rows; "NO" is nitric oxide.
     if len(text) > 100 or text in ("No", "no"):
         return None
-    text = text.casefold()
+    # T_c is a critical temperature; T_C is in Celsius.
+    text = "tc" if text == "T_c" else text.casefold()
     if heading := _text_heading(text):
         return heading
-    with_unknown_unit = None
-    for name, unit, is_marked in _name_and_unit(text):
-        for heading in _meanings(name):
-            heading = heading._replace(unit=unit)
-            if not unit or heading.has_known_unit or (heading.role == "spread" and is_unit(unit)):
-                return heading
-            if is_marked and heading.role != "spread":
-                with_unknown_unit = with_unknown_unit or heading
-    return with_unknown_unit or _unknown_component(text)
+    candidates = [
+        heading._replace(unit=unit)
+        for name, unit, is_marked in _name_and_unit(text)
+        for heading in _meanings(name)
+        if not unit or _fits(heading._replace(unit=unit)) or (is_marked and heading.role in KINDS)
+    ]
+    if not candidates:
+        return _unknown_component(text)
+    return min(candidates, key=lambda heading: (not _fits(heading), bool(heading.unit)))
+
+
+def _fits(heading: Heading) -> bool:
+    return heading.has_known_unit or (heading.role == "spread" and is_unit(heading.unit))
 
 
 def _text_heading(text: str) -> Heading | None:
@@ -115,25 +121,25 @@ def _text_heading(text: str) -> Heading | None:
 def _name_and_unit(text: str) -> Iterator[tuple[str, str, bool]]:
     """Each way to cut a heading in two, and whether punctuation marks the end as a unit."""
     yield text, "", False
-    for gap in reversed(list(re.finditer(r" in |[ _,/]+|(?=[(\[{°%])", text))):
+    if match := re.fullmatch(r"((?:mole?|wt|mass|vol)? ?%|pp[mb]v?|w(?=_))[ _]*(.+)", text):
+        yield match[2], match[1], known_component(match[2]) is not None
+    for gap in reversed(list(re.finditer(r" in |[ _,/]+|(?<![(\[])(?=[(\[{°%])", text))):
         name, unit = text[: gap.start()], text[gap.end() :]
         if re.fullmatch(r"[(\[]? ?(-|1|) ?[)\]]?", unit) and unit != "1":
             yield name, "", False
         elif name:
-            is_marked = unit.startswith(("(", "[", "°")) or "/" in gap[0] or "%" in unit
-            yield name, unit, is_marked
+            is_marked = "/" in gap[0] or re.search(r"^[(\[°]|%|^(mass|weight|vol).*frac", unit)
+            # A lone letter with a foreign unit is something else: D (mm), h (m).
+            yield name, unit, bool(is_marked) and name.strip() not in tuple("cdhsuw")
 
 
 def _meanings(name: str) -> Iterator[Heading]:
     name = name.strip(" _,")
-    yield from (Heading(role) for role in _roles(name))
-    if heading := _spread(name):
-        yield heading
-    scale = 1.0
-    if match := re.fullmatch(r"(?:10\^(\d)|1(00+)) ?[*·×]? ?([xyz].*)", name):
-        name, scale = match[3], 10.0 ** -(int(match[1]) if match[1] else len(match[2]))
-    if heading := _fraction(name):
-        yield heading._replace(scale=scale)
+    scaled = re.fullmatch(rf"{_FACTOR} ?[*·×]? ?(?P<name>[xyz].*)", name)
+    scaled = scaled or re.fullmatch(rf"(?P<name>[xyz].*?) ?[*·×] ?{_FACTOR}", name)
+    if scaled and (heading := _fraction(scaled["name"])):
+        yield heading._replace(scale=10.0 ** -int(scaled["power"] or len(scaled["zeros"])))
+    yield from filter(None, (_fraction(name), *map(Heading, _roles(name)), _spread(name)))
 
 
 def _roles(name: str) -> list[str]:

@@ -1,6 +1,7 @@
 """From a file to its text or its sheets, within stated limits."""
 
 import codecs
+import contextlib
 import datetime
 import io
 import os
@@ -71,7 +72,7 @@ def decode(name: str, content: bytes, encoding: str | None = None) -> str:
     """The text of a file, with every line end as a newline."""
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an .xls or encrypted workbook; save it as plain .xlsx or CSV")
-    encoding = encoding or _marked_encoding(content)
+    encoding = encoding or _marked_encoding(content) or _code_page(content)
     if encoding:
         try:
             text = content.decode(encoding)
@@ -103,6 +104,18 @@ def _marked_encoding(content: bytes) -> str | None:
     declared = re.match(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w-]+)""", start)
     # A declaration that reads as ASCII is not in UTF-16, whatever it says.
     return declared[1].decode() if declared and b"utf" not in declared[1].lower() else None
+
+
+def _code_page(content: bytes) -> str | None:
+    """UTF-8, or else a legacy code page other than cp1252 in which a heading reads as °C."""
+    with contextlib.suppress(UnicodeError):
+        content.decode()
+        return "utf-8"
+    for encoding in ("gbk", "cp932", "cp949", "cp950", "mac-roman", "cp850"):
+        with contextlib.suppress(UnicodeError):
+            if re.search("(°[CF]|℃)(?![A-Za-z])", content.decode(encoding)[:5000]):
+                return encoding
+    return None
 
 
 def is_workbook(content: bytes) -> bool:
@@ -151,13 +164,34 @@ def _sheet_rows(name: str, values: Any, formulas: Any) -> Iterator[Row]:
     # Some programs store a wrong extent, which would cut rows off.
     values.reset_dimensions()
     formulas.reset_dimensions()
-    size = 0
+    size, merges = 0, _merges(values)
+    spanning: dict[int, tuple[int, str]] = {}
     for line, (row, written) in enumerate(zip(values.rows, formulas.rows, strict=True), 1):
         size += len(row)
         check_size(name, line, size)
         cells = [_sheet_cell(*pair) for pair in zip(row, written, strict=True)]
+        for column, last in merges.get(line, ()):
+            spanning[column] = (last, "".join(cells[column : column + 1]))
+        if any(isinstance(cell, Stored) for cell in cells):  # not a row of units
+            for column, (last, text) in spanning.items():
+                if line <= last:
+                    cells += [""] * (column + 1 - len(cells))
+                    cells[column] = text
+            size += len(spanning) + len(cells) - len(row)
         if any(cells):
             yield line, cells
+
+
+def _merges(sheet: Any) -> dict[int, list[tuple[int, int]]]:
+    """Cells merged downwards, as over an isotherm: the column and last row, by first row."""
+    from openpyxl.utils import range_boundaries
+
+    merges: dict[int, list[tuple[int, int]]] = {}
+    with sheet._get_source() as xml:  # a read-only sheet offers no other way to them
+        for cells in re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', xml.read()):
+            column, first, _, last = range_boundaries(cells.decode())
+            merges.setdefault(first, []).append((column - 1, last))
+    return merges
 
 
 def _sheet_cell(cell: Any, written: Any) -> str:

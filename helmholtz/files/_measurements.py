@@ -154,26 +154,8 @@ class _Reader:
             self.texts["phases"]
         ):
             return []
-        clues = f"{os.path.basename(self.table.name)} {self.table.title}".casefold()
-        headings = " ".join(column.text for column in found.having("T", "p")).casefold()
-        is_critical = "crit" in clues or re.search(r"crit|\b[tp]_?c\b[ ,]*[(\[/_]|pc", headings)
-        if is_critical and not (found.having("x") and found.having("y")):
-            if found.having("z", "fraction") or "crit" not in clues:
-                return ["critical_point"]
-        elif found.having("x", "y") and not with_values:
-            if found.having("x") or not re.search("hydrate|frost|dry.?ice", clues):
-                return ["vle"]
-        elif (
-            found.having("z")
-            and not with_values
-            and not re.search("bub|dew|hydrate|frost", clues + headings)
-        ):
-            warn(
-                f"{self.table.name} holds T, p and overall fractions alone, which were read as "
-                "critical points; give kind= to confirm or correct that",
-                UserWarning,
-            )
-            return ["critical_point"]
+        if not with_values and (kind := _kind_of_equilibrium(found)):
+            return [kind]
         raise found.error(
             f"it does not show what was measured ({found.listing()}); give kind= as one of "
             f"{', '.join(KINDS)}"
@@ -299,6 +281,32 @@ def _leave_out_text_rows(found: Columns) -> None:
         else:
             table.rows.append(cells)
             table.lines.append(line)
+
+
+def _kind_of_equilibrium(found: Columns) -> str | None:
+    """From the columns of fractions, unless the file's name or title casts doubt on that."""
+    table = found.table
+    headings = " ".join(column.text for column in found.having("T", "p")).casefold()
+    clues = f"{os.path.basename(table.name)} {table.title} {headings}".casefold()
+    has_x, has_y, has_z = found.having("x"), found.having("y"), found.having("z", "fraction")
+    if has_x and has_y:
+        return "vle"
+    if re.search(r"crit|\b(tc|pc|p_c)(\b|_)", headings):
+        return "critical_point"
+    if re.search("hydrate|frost|dry.?ice", clues):
+        return None
+    if re.search(r"(?<![a-z])crit", clues):
+        return "critical_point" if has_z and not (has_x or has_y) else None
+    if has_x or has_y or (has_z and re.search("bub|dew", headings)):
+        return "vle"
+    if not found.having("z") or re.search("bub|dew", clues):
+        return None
+    warn(
+        f"{table.name} has T, p and overall fractions but no known property, and was read as "
+        "critical points; give kind= to confirm or correct that",
+        UserWarning,
+    )
+    return "critical_point"
 
 
 def _kind_in(label: str) -> str | None:

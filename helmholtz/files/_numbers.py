@@ -48,6 +48,8 @@ def readings(text: str) -> tuple[dict[str, float], str]:
     if not match:
         return {}, text
     sign, digits, exponent, rest = match.groups()
+    if rest.startswith(("-", "+", "^")):  # a trailing minus, an interval or a footnote mark
+        return {}, text
     values = {}
     for mark in "." if isinstance(text, Stored) else ".,":
         fit = _DIGITS[mark].fullmatch(digits)

@@ -32,6 +32,8 @@ class Systems:
             key=lambda c: (NAME_ROLES.index(c.heading.role), c.heading.member or 0),
         )
         self.columns = found.having(*FRACTION_ROLES)
+        if len(self.columns) > 1 or found.having("rho"):  # Z is then the compressibility factor
+            self.columns = [column for column in self.columns if column.text != "Z"]
         numbered = found.having(*NAME_ROLES, *FRACTION_ROLES)
         self.first = 0 if any(column.heading.member == 0 for column in numbered) else 1
         self.values = {column: self._fractions(column) for column in self.columns}
@@ -90,17 +92,14 @@ class Systems:
             raise self.found.error("it names a component twice", row)
         if self.given and set(in_row) - set(self.given):
             raise UnknownComponent(f"{_formula(in_row)} is not the system of components=")
-        if not in_row:
-            slots = [*self.given]
-        if self.name_columns and self.name_columns[0].heading.role == "medium":
-            # The solute has no column of names, and comes first.
-            return [*(n for n in self.given or self.in_headings if n not in slots), *slots]
-        if None in slots or not (in_row or self.given):
-            return slots if in_row else [*self.in_headings]
-        return [*slots, *(name for name in self.given if name not in slots)]
+        unnamed = [name for name in self.given or self.in_headings if name not in slots]
+        roles = {column.heading.role for column in self.name_columns}
+        if roles == {"medium"} or not in_row:
+            return [*unnamed, *in_row]
+        return [*slots, *unnamed] if roles == {"solute"} else slots
 
     def fractions(
-        self, roles: Iterable[str], slots: list[str | None], rows: list[int], without: str = ""
+        self, roles: tuple[str, ...], slots: list[str | None], rows: list[int], without: str = ""
     ) -> np.ndarray:
         """The fractions in the columns of `roles`, with a single missing one derived.
 
@@ -108,7 +107,7 @@ class Systems:
         """
         names = list(filter(None, slots))
         result = np.full((len(rows), len(names)), np.nan)
-        for column in self.found.having(*roles):
+        for column in (column for column in self.columns if column.heading.role in roles):
             values = self.values[column][rows]
             name = self._component(column, slots, rows, len(names) - (without in names))
             if name is not None:

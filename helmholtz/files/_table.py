@@ -1,5 +1,6 @@
 """The one table reader: finds the header and the rows in text, workbooks, frames and arrays."""
 
+import contextlib
 import csv
 import dataclasses
 import io
@@ -113,6 +114,8 @@ def _from_arrays(source: Any) -> Table:
             columns.append(array)
         else:
             raise InputError(f"{name}: {quoted(label)} has shape {array.shape}, not one column")
+    if not columns:
+        raise InputError(f"{name} has no columns")
     lengths = {key: len(column) for key, column in zip(header, columns, strict=True) if column.ndim}
     if len(set(lengths.values())) > 1:
         raise InputError(f"{name}: the columns differ in length: {lengths}")
@@ -155,7 +158,10 @@ def _from_text(name: str, text: str, is_heading: IsHeading) -> Table:
     found: dict[str, _Header] = {}
     for separator in separators + " ":
         if separator != " " or not found:
-            start = list(itertools.islice(_split(name, text, separator), _SEARCHED_ROWS))
+            start: list[Row] = []
+            # The wrong separator may open a quotation that never closes.
+            with contextlib.suppress(InputError):
+                start += itertools.islice(_split(name, text, separator), _SEARCHED_ROWS)
             if header := _find_header(start, is_heading):
                 found[separator] = header
     if not found:
@@ -232,12 +238,22 @@ def _assemble(
     for line, cells in rows[:position]:
         if _count_numbers(cells) > max(1, width / 2):
             table.leave_out(line, "numbers above the header")
+    _add_rows(table, body, [header, units, *(cells for _, cells in rows[:position])], is_heading)
+    return table
+
+
+def _add_rows(table: Table, body: list[Row], above: list[list[str]], is_heading: IsHeading) -> None:
+    """Sort the rows under the header. Those that repeat a row `above` hold nothing new."""
+    name, width, separator = table.name, len(table.header), table.separator
     while body and _is_note(body[-1][1]):
         line, cells = body.pop()
         if not _COMMENT.match(cells[0]):
             table.leave_out(line, "a note below the table")
-    repeats = (_essence(header), _essence(units), *(_essence(row) for _, row in rows[:position]))
+    repeats = list(map(_essence, above))
     numbered = all(re.fullmatch(r"# ?\d+", cells[0]) for _, cells in body if _has_data(cells))
+    # A number pushed into a last column of remarks betrays a stray separator, as in 20,5.
+    regular = [cells for _, cells in body if len(cells) == width]
+    ends_in_text = bool(regular) and not any(_is_number(cells[-1]) for cells in regular)
     for line, cells in body:
         has_data = _has_data(cells)
         if not has_data and (_essence(cells) in repeats or not _essence(cells)):
@@ -253,14 +269,14 @@ def _assemble(
         elif _TOTAL.fullmatch(next(filter(None, cells))):
             table.leave_out(line, "a row of totals")
         else:
-            if any(cells[width:]) or (separator == " " and len(cells) != width):
+            is_shifted = len(cells) > width and ends_in_text and _is_number(cells[width - 1])
+            if is_shifted or any(cells[width:]) or (separator == " " and len(cells) != width):
                 table.ragged[len(table.rows)] = (
                     f"it has {len(cells)} cells under {width} headings; is a separator "
                     "missing, or part of a number or a name?"
                 )
             table.rows.append((cells + [""] * width)[:width])
             table.lines.append(line)
-    return table
 
 
 def _uncommented(cells: list[str]) -> list[str]:

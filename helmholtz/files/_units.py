@@ -131,8 +131,7 @@ _UNITS = {
 @functools.lru_cache(maxsize=4096)
 def find_unit(text: str, kind: str) -> Unit | None:
     """The unit of this kind that `text` spells, if any."""
-    # A sign after a number ("20-C") must not pass for punctuation.
-    return None if text.startswith("-") else _UNITS[kind].get(_key(text))
+    return _UNITS[kind].get(_key(text))
 
 
 def is_unit(text: str) -> bool:
@@ -156,7 +155,7 @@ def is_plainly_si(lowest: float, highest: float, kind: str) -> bool:
         return lowest >= 180
     if kind == "pressure":
         return lowest >= 1e5 or highest >= 1e6
-    return kind in ("speed", "fraction")
+    return lowest >= 50 if kind == "speed" else kind == "fraction"
 
 
 def checked(value: float, kind: str, text: str) -> float:
@@ -176,7 +175,7 @@ def parse_quantity(text: str, kind: str) -> Quantity:
 
     `kind` is temperature, pressure, energy (enthalpy too), entropy, density, speed or fraction.
     The unit may be left out only for a temperature of at least 180 (K), a pressure of at least
-    1e5 (Pa), a speed (m/s) and a fraction.
+    1e5 (Pa), a speed of at least 50 (m/s) and a fraction.
     """
     number, rest = split_number(text, "." if "." in text else None)
     if not rest and not is_plainly_si(number, number, kind):
