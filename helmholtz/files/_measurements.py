@@ -230,7 +230,7 @@ class _Reader:
         return {"x": x, "y": y, "z": z}
 
     def _basis(self, row: int) -> str:
-        basis = self.texts["basis"][row].casefold() or "reported"
+        basis = clean(self.texts["basis"][row]).casefold().rstrip(".") or "reported"
         if basis not in ("feed", "equilibrium", "reported"):
             cause = f"the basis {quoted(basis)} is not feed, equilibrium or reported"
             raise self.found.error(cause, row)
@@ -311,13 +311,13 @@ def _kind_of_equilibrium(found: Columns) -> str | None:
 
 def _kind_in(label: str) -> str | None:
     """The kind that a cell names; "" for one that we know and cannot use."""
-    label = label.casefold()
+    label = clean(label).casefold()
     return next((kind for kind, words in _KIND_WORDS.items() if re.match(words, label)), None)
 
 
 def _kind_of_phases(text: str) -> str | None:
     """From names such as V-Lw-H, LwHV or S-V."""
-    text = re.sub(r"[-+/, _]", "", text.casefold())
+    text = re.sub(r"[-+/, _]", "", clean(text).casefold()).rstrip(".")
     if not re.fullmatch(r"(l[wc]?|v|g|h|i[wc]?|s){2,5}", text):
         return None
     return "hydrate" if "h" in text else "frost_point" if re.search("s|ic", text) else None
