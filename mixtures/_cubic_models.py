@@ -34,7 +34,7 @@ _PR_TO_SRK = math.asinh(1.0) / math.sqrt(2.0) * _PR78.OMEGA_B / (math.log(2.0) *
 
 @savable
 def PR76(
-    components: Names,
+    names: Names,
     *,
     kij: Any = None,
     lij: Any = None,
@@ -42,13 +42,13 @@ def PR76(
     ideal: AbstractFluid | None = None,
 ) -> Cubic:
     """Peng and Robinson's equation of 1976. The options are those of `PR78`."""
-    members = resolve(components)
+    members = resolve(names)
     return _cubic("PR76", members, _PR76, _one_fluid(members, kij, lij), translation, ideal)
 
 
 @savable
 def PR78(
-    components: Names,
+    names: Names,
     *,
     kij: Any = None,
     lij: Any = None,
@@ -57,19 +57,19 @@ def PR78(
 ) -> Cubic:
     """Peng and Robinson's equation, with their 1978 alpha function for heavy components.
 
-    components: names, formulas, CAS numbers or `Component`s.
+    names: the components, as names, formulas, CAS numbers or `Component`s.
     kij, lij: one number for a binary, a symmetric matrix, or {("CO2", "N2"): value}; zero where
         not given. `kij`, or any value in its dict, may be a function of T written in `jax.numpy`.
     translation: volumes in m3/mol to subtract from the equation's, as a list or {name: value}.
     ideal: a model of the same components whose ideal gas replaces the polynomial one.
     """
-    members = resolve(components)
+    members = resolve(names)
     return _cubic("PR78", members, _PR78, _one_fluid(members, kij, lij), translation, ideal)
 
 
 @savable
 def SRK(
-    components: Names,
+    names: Names,
     *,
     kij: Any = None,
     lij: Any = None,
@@ -77,13 +77,13 @@ def SRK(
     ideal: AbstractFluid | None = None,
 ) -> Cubic:
     """Soave's equation of 1972. Options as for `PR78`; `translation` may also be "peneloux"."""
-    members = resolve(components)
+    members = resolve(names)
     return _cubic("SRK", members, _SRK, _one_fluid(members, kij, lij), translation, ideal)
 
 
 @savable
 def PatelTeja(
-    components: Names,
+    names: Names,
     *,
     variant: str = "original",
     kij: Any = None,
@@ -96,7 +96,7 @@ def PatelTeja(
     variant: "original" for their 1982 correlations in omega, or "valderrama" for those of
         Valderrama (1990) in omega and Zc, which Silva et al. use.
     """
-    members = resolve(components)
+    members = resolve(names)
     form: Form = PatelTeja1982()
     name = "PatelTeja"
     if choice("variant", variant, ("original", "valderrama")) == "valderrama":
@@ -108,7 +108,7 @@ def PatelTeja(
 
 @savable
 def tcPR(
-    components: Names,
+    names: Names,
     *,
     kij: Any = None,
     lij: Any = None,
@@ -122,7 +122,7 @@ def tcPR(
     The other options are those of `PR78`. What `translation` leaves out comes from the table.
     """
     rows = {row["name"]: row for row in table("eos", "tcpr")}
-    members = _with_constants(resolve(components), rows)
+    members = _with_constants(resolve(names), rows)
     own, shifts = (
         _by_component("twu", twu, members),
         _by_component("translation", translation, members),
@@ -144,7 +144,7 @@ def tcPR(
 
 @savable
 def PPR78(
-    components: Names,
+    names: Names,
     *,
     kij: Any = None,
     group_parameters: Any = None,
@@ -158,14 +158,14 @@ def PPR78(
         or in place of its values. `Component(..., groups=)` sets the groups of a molecule.
     The other options are those of `PR78`. `model.kij(T)` gives the predicted matrix.
     """
-    members = resolve(components)
+    members = resolve(names)
     rule = _group_rule(members, "ppr78", kij, group_parameters)
     return _cubic("PPR78", members, _PR78, rule, translation, ideal)
 
 
 @savable
 def EPPR78(
-    components: Names,
+    names: Names,
     *,
     kij: Any = None,
     group_parameters: Any = None,
@@ -173,14 +173,14 @@ def EPPR78(
     ideal: AbstractFluid | None = None,
 ) -> Cubic:
     """`PPR78` with the 40 groups of Jaubert et al. (2022), among them O2, Ar, CO and SO2."""
-    members = resolve(components)
+    members = resolve(names)
     rule = _group_rule(members, "eppr78", kij, group_parameters)
     return _cubic("EPPR78", members, _PR78, rule, translation, ideal)
 
 
 @savable
 def PR2SRK(
-    components: Names,
+    names: Names,
     *,
     kij: Any = None,
     group_parameters: Any = None,
@@ -188,14 +188,14 @@ def PR2SRK(
     ideal: AbstractFluid | None = None,
 ) -> Cubic:
     """`SRK` with k_ij(T) converted from `PPR78` (Jaubert and Privat 2010), whose options it has."""
-    members = resolve(components)
+    members = resolve(names)
     rule = _group_rule(members, "ppr78", kij, group_parameters, _PR_TO_SRK)
     return _cubic("PR2SRK", members, _SRK, rule, translation, ideal)
 
 
 @savable
 def PPR78OneGroup(
-    components: Names,
+    names: Names,
     *,
     kij: Any = None,
     group_parameters: Any = None,
@@ -207,7 +207,7 @@ def PPR78OneGroup(
     They give CO2 with n-heptane, isooctane, 2,5-dimethylhexane and 3-methylpentane. For another
     pair, pass group_parameters={("CO2", "n-decane"): (A, B)} in Pa.
     """
-    members = resolve(components)
+    members = resolve(names)
     counts, published = [{member.symbol: 1.0} for member in members], group_table("ppr78_onegroup")
     rule = GroupContribution(members, counts, published, kij=kij, group_parameters=group_parameters)
     return _cubic("PPR78OneGroup", members, _PR78, rule, translation, ideal)
@@ -215,7 +215,7 @@ def PPR78OneGroup(
 
 @savable
 def PRWilson(
-    components: Names,
+    names: Names,
     *,
     wilson: Any = None,
     translation: Any = None,
@@ -229,7 +229,7 @@ def PRWilson(
     The other options are those of `PR78`.
     """
     rows = {row["name"]: row for row in table("mixtures", "wilson_constants")}
-    members = _with_constants(resolve(components), rows)
+    members = _with_constants(resolve(names), rows)
     return _cubic("PRWilson", members, _PR76, ResidualWilson(members, wilson), translation, ideal)
 
 

@@ -16,18 +16,15 @@ from helmholtz.mixtures._pair_values import all_pairs
 
 
 @savable
-def SilvaFit(
-    components: Names, *, T: float, p: float | None = None, equation: str = "PR76"
-) -> Cubic:
+def SilvaFit(names: Names, *, T: float, p: float | None = None, equation: str = "PR76") -> Cubic:
     """`PR76` or Valderrama's `PatelTeja` with the k_ij and l_ij that Silva et al. fitted.
 
     They fitted each isotherm of CO2 + a hydrocarbon apart, and each T and p of two ternaries.
     `T` (K) and, for a ternary, `p` (Pa) pick the set; an error lists those that exist.
     """
-    members = resolve(components)
-    names = [member.name for member in members]
+    members = resolve(names)
     is_pr = choice("equation", equation, ("PR76", "PatelTeja")) == "PR76"
-    row, order = _silva_row(names, "PR76" if is_pr else "PTV", T, p)
+    row, order = _silva_row([member.name for member in members], "PR76" if is_pr else "PTV", T, p)
     kij, lij = (
         {(order[i], order[j]): float(row[f"{k}{i + 1}{j + 1}"]) for i, j in all_pairs(len(order))}
         for k in "kl"

@@ -24,6 +24,10 @@ MODELS = [
     hz.PPR78OneGroup(["CO2", "isooctane"]),
     hz.PRWilson(["CO2", "O2", "N2"], wilson={("O2", "N2"): (0.1, 2, 0.3, 4)}),
     hz.SilvaFit(["CO2", "CH4", "C2H6"], T=250, p=2.5e6),
+    hz.PPR78(PAIR, ideal=hz.GERG2008(PAIR)),
+    hz.EOSCG(["CO2", "H2O"], edition=2016),
+    hz.Hydrate("sII", anchor="vapor"),
+    hz.DryIce(),
 ]
 
 
@@ -108,7 +112,7 @@ def test_own_code_is_refused(path):
         ('"parameters"', '"parameter"', "unknown field"),
         ('"PR78"', '"os.system"', "not a model of this release"),
         ('"PR78"', '"load"', "not a model of this release"),
-        ('"components"', '"names"', "do not fit PR78"),
+        ('"names"', '"fluids"', "do not fit PR78"),
         ("304.12", "NaN", "finite"),
         ("304.12", "1e999", "finite"),
         ("304.12", "-304.12", "positive"),
