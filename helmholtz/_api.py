@@ -1,5 +1,16 @@
 """The public names: what is imported here is `helmholtz.<name>`, and all else is private."""
 
+from helmholtz._boundaries import (
+    bubble_point,
+    dew_point,
+    frost_point,
+    hydrate_point,
+    max_water_content,
+    melting,
+    saturation,
+    sublimation,
+    water_dew_point,
+)
 from helmholtz._errors import (
     ConvergenceError,
     InputError,
@@ -8,8 +19,11 @@ from helmholtz._errors import (
     Status,
     UnsolvedWarning,
 )
+from helmholtz._flash import flash, mixing_enthalpy, mixing_heat_capacity
 from helmholtz._parameters import parameters, with_parameters
+from helmholtz._results import Equilibrium, State, WaterLimit
 from helmholtz._solid import TriplePoint
+from helmholtz._state import partial_molar, state, virial
 from helmholtz._storage import load, save
 from helmholtz.eos._components import Component
 from helmholtz.eos._fluid_model import FluidModel

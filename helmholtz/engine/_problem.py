@@ -1,0 +1,158 @@
+"""Run a point problem on plain numbers or under any JAX transformation.
+
+The search for a solution is never differentiated. Whenever its inputs are plain numbers, which
+includes `jax.grad` outside `jax.jit`, it runs on the fast path; derivatives are attached after.
+"""
+
+import dataclasses
+import functools
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.flatten_util import ravel_pytree
+
+from helmholtz._errors import Status
+from helmholtz._module import Array, Module, anonymous, is_traced
+from helmholtz.engine._kernel import run, unpack
+
+
+@dataclasses.dataclass(frozen=True)
+class Problem:
+    """One kind of question about one point. Its fields are compile-time options."""
+
+    def solve(self, parameters: Any, inputs: Array) -> Any:
+        """Search for the solution, a pytree like `blank`."""
+        raise NotImplementedError
+
+    def blank(self, parameters: Any) -> Any:
+        """Any pytree with the structure of a solution."""
+        raise NotImplementedError
+
+    def attach(self, parameters: Any, inputs: Array, solution: Any) -> Any:
+        """The same solution, with the derivatives that its equations imply."""
+        raise NotImplementedError
+
+    def report(self, parameters: Any, inputs: Array, solution: Any) -> dict[str, Array]:
+        """What the caller gets, with a `status`; NaN where that is not OK."""
+        raise NotImplementedError
+
+    def __call__(self, parameters: Any, inputs: Array) -> dict[str, Array]:
+        solution = self.solve(parameters, inputs)
+        return {**self.report(parameters, inputs, solution), "solution": _flat(solution)}
+
+
+@dataclasses.dataclass(frozen=True)
+class Formula(Problem):
+    """A problem with nothing to search for: all is in `report`."""
+
+    def solve(self, parameters: Any, inputs: Array) -> Array:
+        return self.blank(parameters)
+
+    def blank(self, parameters: Any) -> Array:
+        return jnp.zeros(1)
+
+    def attach(self, parameters: Any, inputs: Array, solution: Array) -> Array:
+        return solution
+
+
+def evaluate(
+    problem: Problem, parameters: Module, rows: Array, shape: tuple[int, ...]
+) -> dict[str, Array]:
+    """The problem's report for each row of inputs, arranged in the batch shape."""
+    if isinstance(rows, np.ndarray) and is_concrete(parameters):
+        table, layout = run(problem, parameters, rows, skip="solution")
+        table.flags.writeable = False
+        return unpack(table, layout, shape)
+    if isinstance(problem, Formula):
+        solutions = np.zeros((len(rows), 1))
+    else:
+        solutions = _solve(problem, parameters, rows)
+    return _differentiable_report(problem, shape, anonymous(parameters), rows, solutions)
+
+
+def solutions_of(problem: Problem, parameters: Module, rows: Array) -> Array:
+    """Each row's solution as a vector without derivatives, which `restore` reads."""
+    if isinstance(rows, np.ndarray) and is_concrete(parameters):
+        table, layout = run(problem, parameters, rows)
+        return table[:, layout["solution"][0] :]
+    return _solve(problem, parameters, rows)
+
+
+def restore(problem: Problem, parameters: Module, inputs: Array, flat: Array) -> Any:
+    """A solution from its vector, with its derivatives."""
+    _, unravel = ravel_pytree(problem.blank(parameters))
+    return problem.attach(parameters, inputs, unravel(lax.stop_gradient(flat)))
+
+
+def is_concrete(parameters: Module) -> bool:
+    """Whether no leaf is traced; remembered, since it is asked on every call."""
+    if "concrete" not in parameters._memo:
+        parameters._memo["concrete"] = not is_traced(parameters)
+    return parameters._memo["concrete"]
+
+
+def _flat(solution: Any) -> Array:
+    return jnp.concatenate([jnp.ravel(leaf).astype(float) for leaf in jax.tree.leaves(solution)])
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _solve(problem: Problem, parameters: Module, rows: Array) -> Array:
+    if is_traced((parameters, rows)):
+        return _traced_solver(problem)(anonymous(parameters), rows)
+    return jnp.asarray(solutions_of(problem, parameters, np.asarray(rows)))
+
+
+@_solve.defjvp
+def _solve_jvp(problem: Problem, primals: Any, tangents: Any) -> tuple[Array, Array]:
+    solutions = _solve(problem, *primals)
+    return solutions, jnp.zeros_like(solutions)
+
+
+@functools.cache
+def _traced_solver(problem: Problem) -> Any:
+    """Points stay sequential under `vmap`, where all would wait for the slowest."""
+
+    @jax.jit
+    def sequential(parameters: Module, rows: Array) -> Array:
+        return lax.map(lambda inputs: _flat(problem.solve(parameters, inputs)), rows)
+
+    solver = jax.custom_batching.custom_vmap(sequential)
+
+    @solver.def_vmap
+    def batched(size: int, is_batched: Any, parameters: Module, rows: Array) -> tuple[Array, bool]:
+        if not any(jax.tree.leaves(is_batched[0])):
+            solutions = _solve(problem, parameters, rows.reshape(-1, rows.shape[-1]))
+            return solutions.reshape(*rows.shape[:-1], -1), True
+
+        def one(index: Array) -> Array:
+            own = jax.tree.map(lambda a, b: a[index] if b else a, [parameters, rows], is_batched)
+            return solver(*own)
+
+        return lax.map(one, jnp.arange(size)), True
+
+    return solver
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _differentiable_report(
+    problem: Problem, shape: tuple[int, ...], parameters: Module, rows: Array, solutions: Array
+) -> dict[str, Array]:
+    def point(inputs: Array, flat: Array) -> dict[str, Array]:
+        return problem.report(parameters, inputs, restore(problem, parameters, inputs, flat))
+
+    if shape != ():
+        reports = jax.vmap(point)(rows, solutions)
+        return {name: a.reshape(shape + a.shape[1:]) for name, a in reports.items()}
+
+    # In a batch a failed point has zero derivatives, which keeps the others' sums usable.
+    # Alone, that would pass for an answer.
+    report = point(rows[0], solutions[0])
+    everything = sum(jnp.sum(leaf) for leaf in jax.tree.leaves((parameters, rows)))
+    poison = jnp.where(report.get("status", Status.OK) == Status.OK, 0.0, jnp.nan) * everything
+    return {
+        name: a + poison if jnp.issubdtype(a.dtype, jnp.floating) else a
+        for name, a in report.items()
+    }

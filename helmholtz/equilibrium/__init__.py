@@ -1,0 +1,1 @@
+"""Solvers for one point. They know a model only through its contract."""

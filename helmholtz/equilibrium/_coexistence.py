@@ -1,0 +1,309 @@
+"""The equations "these phases coexist, with these quantities fixed", and Newton's method on them.
+
+They finish every search, trace every coexistence curve, and give every equilibrium its derivatives.
+The unknowns are those of `Phases`. Fluids enter by their partial densities, so no density solver
+is involved, and each fluid's block is eliminated first, which leaves one small dense system.
+"""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from helmholtz._errors import Status
+from helmholtz._fluid import GAS_CONSTANT
+from helmholtz._module import Array
+from helmholtz._properties import fluid_potentials
+from helmholtz.engine._arrays import map_where, matmul, matvec, one_hot, solve
+from helmholtz.equilibrium._solid_phase import solid_potentials
+from helmholtz.equilibrium._system import Phases, System
+
+# The quantities that a constraint can weigh, in order. After these come the amounts, the shift
+# and the flattened w of `Phases`. Energies are in ENERGY_UNIT and s is in units of R.
+LN_T, LN_P, H, S, U, LN_V, AMOUNTS = range(7)
+ENERGY_UNIT = 300 * GAS_CONSTANT
+_MAX_STEPS = 30
+
+
+class Equations(NamedTuple):
+    """A feed that may move along some directions, and 2 + directions linear constraints."""
+
+    z: Array
+    directions: Array  # (directions, components): the feed is z exp(shift . directions), rescaled
+    weights: Array  # (constraints, quantities)
+    values: Array
+
+    def feed(self, shift: Array) -> Array:
+        if len(self.directions) == 0:
+            return self.z
+        moved = self.z * jnp.exp(jnp.sum(shift[:, None] * self.directions, axis=0))
+        return moved / jnp.sum(moved)
+
+
+class Residuals(NamedTuple):
+    fugacities: Array  # (fluids, components)
+    closures: Array  # (slots,) a fluid is at pressure p; a solid is saturated
+    totals: Array  # (components + 3,) the material balances, then h, s and v
+    constraints: Array
+
+
+class Linearization(NamedTuple):
+    """The Jacobian, with each fluid's w eliminated in favour of q = (ln T, ln p, shift, mu)."""
+
+    w_by_fugacity: Array  # (fluids, components, components)
+    w_by_q: Array  # (fluids, components, q)
+    outputs_by_w: Array  # (fluids, outputs, components)
+    weights_by_totals: Array  # (constraints, 3)
+    held: Array  # (components,) false for what is in neither the feed nor any phase
+    matrix: Array
+
+
+def fixed_feed(z: Array, weights: Array, values: Array) -> Equations:
+    return Equations(z, jnp.zeros((0, len(z))), weights, values)
+
+
+def shift_index(phases: Phases) -> int:
+    return AMOUNTS + phases.amounts.size
+
+
+def fixing(phases: Phases, *indices: Array) -> Array:
+    """The weights of constraints that each fix one quantity."""
+    count = shift_index(phases) + phases.shift.size + phases.w.size
+    return jnp.stack([1.0 * one_hot(index, count) for index in indices])
+
+
+def quantities(system: System, equations: Equations, phases: Phases) -> Array:
+    """All that a constraint can weigh."""
+    _, outputs = _evaluate(system, equations, phases, caloric=True)
+    return _quantities(phases, jnp.sum(phases.amounts[:, None] * outputs[:, -3:], axis=0))
+
+
+def residuals(system: System, equations: Equations, phases: Phases, caloric: bool) -> Residuals:
+    """With `caloric` false, h and s are not evaluated and may not be constrained."""
+    return _assemble(equations, phases, *_evaluate(system, equations, phases, caloric))
+
+
+def linearize(
+    system: System, equations: Equations, phases: Phases, caloric: bool
+) -> tuple[Residuals, Linearization]:
+    size, fluids, q = system.size, len(phases.w), _q(phases)
+    conditions = q[:-size]
+
+    def fluid(w: Array) -> tuple[Array, ...]:
+        def both(variables: Array) -> tuple[Array, Array]:
+            values = _fluid(system, equations, variables[:-size], variables[-size:], caloric)
+            return values, values
+
+        slopes, values = jax.jacfwd(both, has_aux=True)(jnp.concatenate([conditions, w]))
+        by_conditions, by_w = slopes[:, :-size], slopes[:, -size:]
+        w_by_q = solve(by_w[:size], jnp.concatenate([-by_conditions[:size], jnp.eye(size)], axis=1))
+        total = jnp.pad(by_conditions[size:], ((0, 0), (0, size))) + matmul(by_w[size:], w_by_q)
+        return values, total, w_by_q, by_w[size:]
+
+    values, slopes, w_by_q, outputs_by_w = map_where(phases.fluids, fluid, phases.w)
+    ln_f, outputs = values[:, :size], values[:, size:]
+    for k in range(len(system.solids)):
+        solid = functools.partial(_solid, system, k, equations, caloric=caloric)
+        slope, value = map_where(
+            phases.present[fluids + k, None],
+            jax.jacfwd(lambda q, solid=solid: (solid(q),) * 2, has_aux=True),
+            q[None],
+        )
+        outputs, slopes = jnp.concatenate([outputs, value]), jnp.concatenate([slopes, slope])
+
+    slots, present = len(outputs), phases.present[:, None]
+    errors = _assemble(equations, phases, ln_f, outputs)
+    closures = jnp.concatenate([slopes[:, 0], jnp.eye(slots) * ~present], axis=1)
+    totals = jnp.sum(phases.amounts[:, None, None] * slopes[:, 1:], axis=0)
+    totals = jnp.concatenate([totals, outputs[:, 1:].T], axis=1)
+    unknowns = jnp.eye(len(q) + slots)
+    held = (equations.z > 0) | (errors.totals[:size] != -1)
+    balances = jnp.where(held[:, None], totals[:size], unknowns[len(conditions) : len(q)])
+
+    # u = h - p v and ln v depend on the totals and on p; the other quantities are unknowns.
+    weights, v = equations.weights, errors.totals[-1]
+    work = phases.p * weights[:, U] / ENERGY_UNIT
+    by_totals = jnp.stack(
+        [weights[:, H] + weights[:, U], weights[:, S], weights[:, LN_V] / v - work]
+    )
+    own = jnp.concatenate(
+        [
+            weights[:, LN_T, None],
+            (weights[:, LN_P] - work * v)[:, None],
+            weights[:, shift_index(phases) : -phases.w.size],
+            jnp.zeros((len(weights), size)),
+            weights[:, AMOUNTS : AMOUNTS + slots],
+        ],
+        axis=1,
+    )
+    through_w = matmul(weights[:, -phases.w.size :], w_by_q.reshape(-1, len(q)))
+    constraints = (
+        own + matmul(by_totals.T, totals[size:]) + jnp.pad(through_w, ((0, 0), (0, slots)))
+    )
+    matrix = jnp.concatenate([closures, balances, constraints])
+    return errors, Linearization(
+        w_by_q[..., -size:], w_by_q, outputs_by_w, by_totals.T, held, matrix
+    )
+
+
+def correction(
+    equations: Equations, phases: Phases, linear: Linearization, errors: Residuals
+) -> Phases:
+    """The change of the unknowns that cancels these errors to first order; linear in them."""
+    fluids, size = phases.w.shape
+    slots, count = len(phases.amounts), linear.w_by_q.shape[-1]
+    own_w = -matvec(linear.w_by_fugacity, errors.fugacities)
+    own_outputs = matvec(linear.outputs_by_w, own_w)
+    own_totals = jnp.sum(phases.amounts[:fluids, None] * own_outputs[:, 1:], axis=0)
+    right = -jnp.concatenate(
+        [
+            errors.closures + jnp.pad(own_outputs[:, 0], (0, slots - fluids)),
+            jnp.where(linear.held, errors.totals[:size] + own_totals[:size], 0.0),
+            errors.constraints
+            + matvec(linear.weights_by_totals, own_totals[size:])
+            + matvec(equations.weights[:, -phases.w.size :], own_w.ravel()),
+        ]
+    )
+    change = lax.custom_linear_solve(
+        lambda x: matvec(linear.matrix, x),
+        right,
+        solve=lambda _, b: solve(linear.matrix, b[:, None])[:, 0],
+        transpose_solve=lambda _, b: solve(linear.matrix.T, b[:, None])[:, 0],
+    )
+    return phases._replace(
+        ln_T=change[0],
+        ln_p=change[1],
+        shift=change[2 : count - size],
+        mu=change[count - size : count],
+        w=own_w + matvec(linear.w_by_q, change[:count]),
+        amounts=jnp.where(phases.present, change[count:], 0.0),
+    )
+
+
+def moved(phases: Phases, change: Phases, length: Array) -> Phases:
+    return Phases(
+        *(a + length * b for a, b in zip(phases[:6], change[:6], strict=True)), *phases[6:]
+    )
+
+
+def step_size(change: Phases) -> Array:
+    """The largest change, on a scale where Newton's method can be trusted up to about one."""
+    parts = [change.ln_T / 0.15, change.ln_p / 2, change.shift / 2, change.w / 2, change.mu / 3]
+    return jnp.max(jnp.abs(jnp.concatenate([jnp.ravel(part) for part in parts])))
+
+
+def converge(
+    system: System, equations: Equations, guess: Phases, *, caloric: bool, may_drop: bool = False
+) -> Phases:
+    """Newton's method. With `may_drop`, a phase whose amount turns out negative is left out.
+
+    An OK status says that the equations hold, not that the state is stable or its phases differ.
+    """
+
+    def step(carry: tuple[Phases, Array, Array]) -> tuple[Phases, Array, Array]:
+        phases, _, steps = carry
+        errors, linear = linearize(system, equations, phases, caloric)
+        change = correction(equations, phases, linear, errors)
+        size = jnp.maximum(step_size(change), jnp.max(jnp.abs(change.amounts)) / 2)
+        phases = moved(phases, change, 1 / jnp.maximum(1.0, size))
+        # Near a critical point the equations can be met to round-off while the steps stay larger.
+        worst = jnp.maximum(jnp.max(jnp.abs(errors.fugacities)), jnp.max(jnp.abs(errors.closures)))
+        converged = (size < 1e-8) | ((size < 1e-6) & (worst < 1e-13))
+        if may_drop:
+            lowest = jnp.min(phases.amounts)
+            drop = ((lowest < -1e-14) & (size < 1e-2)) | (lowest < -1)
+            present = phases.present & ~(drop & (phases.amounts == lowest))
+            phases = phases._replace(present=present, amounts=phases.amounts * present)
+            converged &= ~drop
+        status = jnp.where(converged, Status.OK, Status.NOT_CONVERGED).astype(int)
+        return phases._replace(status=status), converged | ~jnp.isfinite(size), steps + 1
+
+    first = (guess._replace(status=jnp.array(0)), jnp.array(False), 0)
+    return lax.while_loop(lambda c: ~c[1] & (c[2] < _MAX_STEPS), step, first)[0]
+
+
+def with_derivatives(system: System, equations: Equations, phases: Phases, caloric: bool) -> Phases:
+    """A solution that follows the system and the equations, by the implicit function theorem."""
+    present = jnp.asarray(phases.present, float)
+    return Phases(*_solution(caloric, system, equations, tuple(phases[:6]), present), *phases[6:])
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _solution(
+    caloric: bool, system: System, equations: Equations, unknowns: tuple, present: Array
+) -> tuple:
+    return unknowns
+
+
+@_solution.defjvp
+def _solution_jvp(caloric: bool, primals: tuple, tangents: tuple) -> tuple[tuple, tuple]:
+    system, equations, _, present = primals
+    # Calling `_solution` again, not taking the unknowns as given, makes higher derivatives right.
+    phases = Phases(*_solution(caloric, *primals), present > 0, None)  # type: ignore[call-arg]
+    _, linear = linearize(system, equations, phases, caloric)
+    _, drift = jax.jvp(lambda s, e: residuals(s, e, phases, caloric), primals[:2], tangents[:2])
+    return tuple(phases[:6]), tuple(correction(equations, phases, linear, drift)[:6])
+
+
+def _q(phases: Phases) -> Array:
+    return jnp.concatenate([jnp.stack([phases.ln_T, phases.ln_p]), phases.shift, phases.mu])
+
+
+def _fluid(
+    system: System, equations: Equations, conditions: Array, w: Array, caloric: bool
+) -> Array:
+    """ln(f/z), then the outputs that every phase has: closure, K, h, s and v."""
+    T, p = jnp.exp(conditions[0]), jnp.exp(conditions[1])
+    phase = fluid_potentials(system.model, T, equations.feed(conditions[2:]), w)
+    closure = (phase.p - p) / (phase.rho * GAS_CONSTANT * T)
+    outputs = _outputs(closure, jnp.exp(w) / phase.rho, phase.h, phase.s, 1 / phase.rho, caloric)
+    return jnp.concatenate([phase.ln_f, outputs])
+
+
+def _solid(system: System, k: int, equations: Equations, q: Array, caloric: bool) -> Array:
+    size = system.size
+    T, p, z = jnp.exp(q[0]), jnp.exp(q[1]), equations.feed(q[2:-size])
+    phase = solid_potentials(system.model, system.solids[k], T, p, z, q[-size:])
+    return _outputs(phase.ln_saturation, phase.K, phase.h, phase.s, phase.v, caloric)
+
+
+def _outputs(closure: Array, K: Array, h: Array, s: Array, v: Array, caloric: bool) -> Array:
+    energies = [h / ENERGY_UNIT, s / GAS_CONSTANT] if caloric else [jnp.zeros(())] * 2
+    return jnp.concatenate([closure[None], K, jnp.stack([*energies, v])])
+
+
+def _evaluate(
+    system: System, equations: Equations, phases: Phases, caloric: bool
+) -> tuple[Array, Array]:
+    size, fluids, q = system.size, len(phases.w), _q(phases)
+    values = map_where(
+        phases.fluids, lambda w: _fluid(system, equations, q[:-size], w, caloric), phases.w
+    )
+    solids = [
+        map_where(
+            phases.present[fluids + k, None],
+            functools.partial(_solid, system, k, equations, caloric=caloric),
+            q[None],
+        )
+        for k in range(len(system.solids))
+    ]
+    return values[:, :size], jnp.concatenate([values[:, size:], *solids])
+
+
+def _assemble(equations: Equations, phases: Phases, ln_f: Array, outputs: Array) -> Residuals:
+    totals = jnp.sum(phases.amounts[:, None] * outputs[:, 1:], axis=0)
+    return Residuals(
+        fugacities=jnp.where(phases.fluids[:, None], ln_f - phases.mu, 0.0),
+        closures=outputs[:, 0],
+        totals=jnp.concatenate([totals[:-3] - 1, totals[-3:]]),
+        constraints=matvec(equations.weights, _quantities(phases, totals[-3:])) - equations.values,
+    )
+
+
+def _quantities(phases: Phases, totals: Array) -> Array:
+    h, s, v = totals
+    u = h - phases.p * v / ENERGY_UNIT
+    leading = jnp.stack([phases.ln_T, phases.ln_p, h, s, u, jnp.log(jnp.abs(v))])
+    return jnp.concatenate([leading, phases.amounts, phases.shift, phases.w.ravel()])

@@ -1,0 +1,94 @@
+"""The phases of one feed at one T and p: what a stability test and a flash evaluate.
+
+A fluid's composition is held as ln_K = ln(x / z), and fugacities as mu = ln(f / (z p)).
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from helmholtz._fluid import Constants
+from helmholtz._module import Array
+from helmholtz._properties import energy_density
+from helmholtz.engine._arrays import matvec, solve_definite
+from helmholtz.engine._hoist import hoist
+from helmholtz.equilibrium._density import Isotherm, Root
+from helmholtz.equilibrium._system import System
+
+# Given to a composition that has no admitted density: any real phase is preferred to it.
+_LN_PHI_OF_NO_PHASE = 30.0
+
+
+class Fluid(NamedTuple):
+    ln_phi: Array
+    root: Root
+    rho: Array
+    exists: Array
+
+
+def wilson_ln_K(constants: Constants, T: Array, p: Array) -> Array:
+    """Wilson's (1968) estimate of ln(y / x)."""
+    return jnp.log(constants.pc / p) + 5.373 * (1 + constants.omega) * (1 - constants.Tc / T)
+
+
+class Conditions:
+    """Evaluates phases, with all that depends on T and p alone done once."""
+
+    def __init__(self, system: System, T: Array, p: Array, z: Array) -> None:
+        self.model, self.T, self.p, self.z = system.model, T, p, z
+        self.isotherm = Isotherm(self.model, T, p)
+        self.ln_p = jnp.log(p)
+        self.wilson = wilson_ln_K(self.model.constants, T, p)
+        self.hosts = jnp.array([s.host for s in system.solids]).reshape(-1, len(z))
+        self.solid_can_form = jnp.array([s.can_form(T, z) for s in system.solids], dtype=bool)
+        self._uptakes = [
+            hoist(lambda mu, s=solid: s.uptake(self.model, T, p, z, mu + self.ln_p)[1], z)
+            for solid in system.solids
+        ]
+
+    def normalized(self, ln_K: Array) -> tuple[Array, Array]:
+        """ln_K shifted so that x sums to one, and that x."""
+        amounts = self.z * jnp.exp(ln_K)
+        total = jnp.sum(amounts)
+        return ln_K - jnp.log(total), amounts / total
+
+    def fluid(self, x: Array, hint: Root) -> Fluid:
+        root = self.isotherm.root_near(x, hint)
+        rho = root.delta * self.model.reducing(x)[1]
+        Z = self.p / (rho * self.model.gas_constant(x) * self.T)
+        ln_phi = self._residual_potentials(rho * x) - jnp.log(Z)
+        exists = jnp.isfinite(jnp.sum(ln_phi)) & self.model.admits(self.T, rho, x)
+        return Fluid(jnp.where(exists, ln_phi, _LN_PHI_OF_NO_PHASE), root, rho, exists)
+
+    def response(self, x: Array, rho: Array) -> Array:
+        """d ln n / d ln f of a phase, the inverse of I + (n d ln phi / dn) diag(x).
+
+        Where the phase is locally unstable, it is blended towards an ideal solution until it is
+        not. Newton steps built on it then always lead downhill in Gibbs energy.
+        """
+        hessian = rho * jax.jacfwd(self._residual_potentials)(rho * x)
+        dp_dn = 1 + matvec(hessian, x)
+        curvature = (hessian + 1 - dp_dn[:, None] * dp_dn / jnp.sum(x * dp_dn)) * x
+        identity = jnp.eye(len(x))
+
+        def invert(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            blend = carry[0]
+            inverse, definite = solve_definite(identity + curvature / (1 + blend), identity)
+            return jnp.maximum(4 * blend, 1e-5), inverse, definite
+
+        start = (jnp.zeros(()), identity, jnp.array(False))
+        _, inverse, definite = lax.while_loop(lambda c: ~c[2] & (c[0] < 1e3), invert, start)
+        return jnp.where(definite, inverse, identity)
+
+    def solid_uptakes(self, mu: Array) -> Array:
+        """K of each solid, as in `AnchoredSolid.uptake`."""
+        return jnp.array([uptake(mu) for uptake in self._uptakes]).reshape(-1, len(mu))
+
+    def gibbs_noise(self, x: Array, earlier_x: Array) -> Array:
+        """How much a composition-dependent gas constant blurs the change in G/(RT)."""
+        return 5 * jnp.abs(self.model.gas_constant(x) / self.model.gas_constant(earlier_x) - 1)
+
+    def _residual_potentials(self, partial_densities: Array) -> Array:
+        return jax.grad(lambda n: energy_density(self.isotherm.residual, n))(partial_densities)

@@ -1,0 +1,149 @@
+"""Michelsen's (1982) tangent-plane test: is there a fluid below the plane of these fugacities?"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+
+from helmholtz._module import Array
+from helmholtz.engine._arrays import choose, matvec, one_hot, row
+from helmholtz.equilibrium._conditions import Conditions
+from helmholtz.equilibrium._density import Root, branch
+
+# A phase must lie this far below the plane, in units of RT, to count as an instability.
+TOLERANCE = 1e-10
+_MAX_STEPS = 100
+# A component is tried as a pure liquid up to this multiple of its critical temperature.
+_LIQUID_RANGE = 1.08
+# Between phases this close to the plane, a further one may hide.
+_NEAR_PLANE = 0.15
+
+
+class Trial(NamedTuple):
+    ln_K: Array
+    root: Root
+    distance: Array  # from the tangent plane; infinite if no new phase was found
+    settled: Array
+
+    @property
+    def unstable(self) -> Array:
+        return self.distance < -TOLERANCE
+
+
+class Known(NamedTuple):
+    """The fluids that touch the plane."""
+
+    ln_K: Array
+    x: Array
+    delta: Array
+    present: Array
+
+
+def lowest_trial(conditions: Conditions, mu: Array, known: Known) -> Trial:
+    """The first unstable trial phase, or else the one nearest to the plane.
+
+    Trials start from a vapour, from a liquid, from each component as a pure liquid (Wilson's
+    K-values never reach nearly pure water), and between the two lightest phases seen, where a
+    liquid rich in a barely supercritical component lies.
+    """
+    z, size = conditions.z, len(mu)
+    liquid, liquid_x = conditions.normalized(mu - conditions.wilson)
+    vapor = mu + 0.5 * jnp.clip(conditions.wilson, 0.0, 4.0)
+    pure = jnp.where(jnp.eye(size, dtype=bool), 0.0, -25.0) - jnp.log(jnp.maximum(z, 1e-200))
+    starts = jnp.concatenate([vapor[None], liquid[None], jnp.where(z > 0, pure, 0.0)])
+    condensable = _LIQUID_RANGE * conditions.model.constants.Tc > conditions.T
+    wanted = jnp.concatenate([jnp.ones(2, bool), (z > 0) & condensable & (liquid_x < 0.8)])
+    count = size + 2
+
+    def run(carry: tuple[Array, Trial, Array, Array]) -> tuple[Array, Trial, Array, Array]:
+        number, best, light_ln_K, light_delta = carry
+
+        def between() -> Array:
+            share = jnp.where(number == count, 0.12, 0.5)
+            return jnp.log((1 - share) * jnp.exp(light_ln_K[0]) + share * jnp.exp(light_ln_K[1]))
+
+        start = lax.cond(number < count, lambda: row(starts, number), between)
+        trial = _descend(conditions, mu, known, start, branch(number > 0))
+
+        is_new = jnp.all(jnp.abs(trial.root.delta - light_delta) > 1e-2 * trial.root.delta)
+        delta = jnp.where((trial.distance < _NEAR_PLANE) & is_new, trial.root.delta, jnp.inf)
+        light_ln_K, light_delta = _two_lightest(
+            jnp.concatenate([light_ln_K, trial.ln_K[None]]), jnp.append(light_delta, delta)
+        )
+        pending = jnp.concatenate([wanted, jnp.full(2, jnp.isfinite(light_delta[1]))])
+        order = jnp.arange(count + 2)
+        following = jnp.min(jnp.where(pending & (order > number), order, count + 2))
+        settled = best.settled & trial.settled
+        best = choose(trial.distance < best.distance, trial, best)._replace(settled=settled)
+        return following, best, light_ln_K, light_delta
+
+    nothing = Trial(mu, branch(jnp.array(False)), jnp.array(jnp.inf), jnp.array(True))
+    lightest = _two_lightest(known.ln_K, jnp.where(known.present, known.delta, jnp.inf))
+    return lax.while_loop(
+        lambda c: (c[0] < count + 2) & ~c[1].unstable, run, (jnp.array(0), nothing, *lightest)
+    )[1]
+
+
+def _two_lightest(ln_K: Array, delta: Array) -> tuple[Array, Array]:
+    first = jnp.argmin(delta)
+    others = jnp.where(one_hot(first, len(delta)), jnp.inf, delta)
+    second = jnp.argmin(others)
+    pair = jnp.stack([row(ln_K, first), row(ln_K, second)])
+    return pair, jnp.stack([row(delta, first), row(others, second)])
+
+
+class _Descent(NamedTuple):
+    ln_K: Array  # to be evaluated next
+    x: Array
+    best: Trial
+    best_x: Array
+    error: Array  # of the best point
+    steps: Array
+
+
+def _descend(conditions: Conditions, mu: Array, known: Known, start: Array, hint: Root) -> Trial:
+    """Minimise the distance from the plane: by substitution while that is fast, then by Newton."""
+
+    def step(state: _Descent) -> _Descent:
+        ln_K, x, best = state.ln_K, state.x, state.best
+        fluid = conditions.fluid(x, best.root)
+        gradient = ln_K + fluid.ln_phi - mu
+        distance = jnp.sum(x * gradient)
+        slack = 1e-13 + conditions.gibbs_noise(x, state.best_x)
+        downhill = fluid.exists & (distance < best.distance + slack)
+
+        ahead = jnp.where(downhill, ln_K - gradient, 0.7 * best.ln_K + 0.3 * ln_K)
+        next_ln_K, next_x = conditions.normalized(ahead)
+        error = jnp.sum((next_x - x) * (next_ln_K - ln_K))
+
+        # Close to a known phase and closing in fast, the trial can only end there.
+        gap = jnp.sum((x - known.x) * (ln_K - known.ln_K), axis=1)
+        next_gap = jnp.sum((next_x - known.x) * (next_ln_K - known.ln_K), axis=1)
+        density_gap = (fluid.root.delta / known.delta - 1) ** 2
+        closing = (gap < 0.05) & (next_gap < 0.2 * gap) & (density_gap < 2 * gap)
+        arrived = (gap < 1e-9) & (density_gap < 1e-6)
+        trivial = downhill & jnp.any(known.present & (closing | arrived)) & (distance > -TOLERANCE)
+        converged = error < 1e-20 + jnp.where(distance < 0, -1e-2, 1e-5) * distance
+        blocked = ~downhill & (jnp.isinf(best.distance) | (error < 1e-12))
+        settled = trivial | (downhill & converged) | blocked
+
+        def newton() -> tuple[Array, Array]:
+            change = matvec(conditions.response(x, fluid.rho), distance - gradient)
+            return conditions.normalized(ln_K + change / jnp.maximum(1, jnp.max(x * change**2)))
+
+        slow = downhill & ~settled & (state.steps > 1) & (error > 0.1 * state.error)
+        next_ln_K, next_x = lax.cond(slow, newton, lambda: (next_ln_K, next_x))
+        here = Trial(ln_K, fluid.root, jnp.where(trivial, jnp.inf, distance), settled)
+        return _Descent(
+            ln_K=next_ln_K,
+            x=next_x,
+            best=choose(downhill, here, best._replace(settled=settled)),
+            best_x=jnp.where(downhill, x, state.best_x),
+            error=jnp.where(downhill, error, state.error),
+            steps=state.steps + 1,
+        )
+
+    ln_K, x = conditions.normalized(start)
+    infinite = jnp.array(jnp.inf)
+    first = _Descent(ln_K, x, Trial(ln_K, hint, infinite, jnp.array(False)), x, infinite, 0)
+    return lax.while_loop(lambda s: ~s.best.settled & (s.steps < _MAX_STEPS), step, first).best

@@ -1,0 +1,121 @@
+"""A fluid model with the solids admitted beside it, and a set of phases in equilibrium."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from helmholtz._errors import Status
+from helmholtz._fluid import AbstractFluid
+from helmholtz._module import Array, Module
+from helmholtz._properties import standard_potentials
+from helmholtz._solid import AbstractSolid
+
+MAX_FLUIDS = 3
+# Solid equations are not extrapolated beyond this multiple of their triple-point temperature.
+_SOLID_RANGE = 1.6
+
+
+class AnchoredSolid(Module):
+    """A solid on the fluid model's scale: its potential is shifted by A - B (T - T_triple)."""
+
+    def __init__(self, solid: AbstractSolid, components: Sequence[str], A: Array, B: Array) -> None:
+        identity = np.eye(len(components))
+        self.solid, self.A, self.B = solid, A, B
+        self.host = identity[components.index(solid.host)]
+        self.guests = identity[[components.index(name) for name in solid.guests]]
+
+    @property
+    def T_max(self) -> Array:
+        return _SOLID_RANGE * self.solid.triple_point.T
+
+    def guest_part(self, f: Array) -> Array:
+        return jnp.sum(self.guests * f, axis=1)
+
+    def ln_host_fugacity(self, model: AbstractFluid, T: Array, p: Array, f: Array) -> Array:
+        """The fugacity of the host in the lattice, at the fugacities f of all components."""
+        T = jnp.minimum(T, self.T_max)
+        R = model.gas_constant(self.host)
+        offset = self.A - self.B * (T - self.solid.triple_point.T)
+        standard = jnp.sum(self.host * standard_potentials(model, T, R))
+        lattice = self.solid.potential(T, p, self.guest_part(f))
+        return lattice * (1 / (R * T)) + (offset / (R * T) - standard)
+
+    def uptake(
+        self, model: AbstractFluid, T: Array, p: Array, z: Array, mu: Array
+    ) -> tuple[Array, Array]:
+        """The saturation ratio S, which is 1 in equilibrium, and K_i = S n_i / (n_host z_i)."""
+        per_feed = jnp.exp(mu)
+
+        def saturation(f: Array) -> Array:
+            return jnp.sum(self.host * f) * jnp.exp(-self.ln_host_fugacity(model, T, p, f))
+
+        S, slope = jax.value_and_grad(saturation)(z * per_feed)
+        return S, per_feed * slope
+
+    def can_form(self, T: Array, z: Array) -> Array:
+        has_guest = jnp.sum(self.guests * z) > 0 if len(self.guests) else True
+        return (jnp.sum(self.host * z) > 0) & has_guest & (self.T_max > T)
+
+
+class System(Module):
+    """All the parameters of an equilibrium problem."""
+
+    def __init__(self, model: AbstractFluid, solids: Sequence[AnchoredSolid] = ()) -> None:
+        self.model, self.solids = model, list(solids)
+
+    @property
+    def size(self) -> int:
+        return len(self.model.constants.M)
+
+
+class Phases(NamedTuple):
+    """A state of the system: slots for fluids first, then one for each solid.
+
+    Compositions are relative to the feed z, so that a zero in z is an ordinary value.
+    """
+
+    ln_T: Array
+    ln_p: Array
+    shift: Array  # (directions,) how far the feed has moved along a path, if it may
+    mu: Array  # (components,) ln(f_i / z_i)
+    w: Array  # (fluids, components) ln(rho_i / z_i)
+    amounts: Array  # (slots,) moles per mole of feed; of a solid, moles of its host
+    present: Array  # (slots,) a phase at its boundary is present with amount zero
+    status: Array
+
+    @property
+    def T(self) -> Array:
+        return jnp.exp(self.ln_T)
+
+    @property
+    def p(self) -> Array:
+        return jnp.exp(self.ln_p)
+
+    @property
+    def ok(self) -> Array:
+        return self.status == Status.OK
+
+    @property
+    def fluids(self) -> Array:
+        """Which fluid slots are in use."""
+        return self.present[: len(self.w)]
+
+
+def dilute_gas(system: System, directions: int = 0, fluids: int = MAX_FLUIDS) -> Phases:
+    """A harmless state that stands in for a failed one, whose NaN would spread through gradients."""
+    slots = fluids + len(system.solids)
+    T, rho = 300.0, 1e-3
+    ln_p = jnp.log(rho * 8.314 * T)
+    return Phases(
+        ln_T=jnp.log(T) + jnp.zeros(()),
+        ln_p=ln_p + jnp.zeros(()),
+        shift=jnp.zeros(directions),
+        mu=ln_p + jnp.zeros(system.size),
+        w=jnp.log(rho) + jnp.zeros((fluids, system.size)),
+        amounts=jnp.eye(slots)[0],
+        present=jnp.arange(slots) == 0,
+        status=jnp.array(int(Status.NOT_CONVERGED), dtype=int),
+    )

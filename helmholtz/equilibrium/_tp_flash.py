@@ -1,0 +1,106 @@
+"""The flash at given T and p: test the stability, add the phase found, minimise, and repeat."""
+
+import dataclasses
+
+import jax.numpy as jnp
+from jax import lax
+
+from helmholtz._errors import Status
+from helmholtz._module import Array
+from helmholtz.engine._arrays import choose, matmul, one_hot
+from helmholtz.equilibrium._amounts import Distribution
+from helmholtz.equilibrium._coexistence import LN_P, LN_T, Equations, fixed_feed, fixing
+from helmholtz.equilibrium._conditions import Conditions, Fluid
+from helmholtz.equilibrium._density import branch
+from helmholtz.equilibrium._points import EquilibriumProblem, Question, checked_feed
+from helmholtz.equilibrium._split import Split, minimize_gibbs
+from helmholtz.equilibrium._stability import Known, Trial, lowest_trial
+from helmholtz.equilibrium._system import MAX_FLUIDS, Phases, System, dilute_gas
+
+_SLOTS = MAX_FLUIDS + 1  # a new phase needs room beside the one that it will replace
+_MAX_ROUNDS = 12
+
+
+def tp_flash(system: System, T: Array, p: Array, z: Array) -> tuple[Phases, Array]:
+    """The stable state, and how far above its tangent plane (in RT) the nearest other phase is."""
+    conditions = Conditions(system, T, p, z)
+
+    def improve(carry: tuple[Split, Trial, Array]) -> tuple[Split, Trial, Array]:
+        split, trial, rounds = carry
+        split = minimize_gibbs(conditions, _with_trial(split, trial))
+        x = z * jnp.exp(split.ln_K)
+        known = Known(split.ln_K, x, split.fluid.root.delta, split.present & split.fluid.exists)
+        return split, lowest_trial(conditions, split.distribution.mu, known), rounds + 1
+
+    def unfinished(carry: tuple[Split, Trial, Array]) -> Array:
+        split, trial, rounds = carry
+        return trial.unstable & ~jnp.all(split.present) & (rounds < _MAX_ROUNDS)
+
+    # The sign of the Rachford-Rice function halfway between the bubble and the dew point.
+    dense = jnp.sum(z * jnp.tanh(conditions.wilson / 2)) < 0
+    feed = Trial(jnp.zeros_like(z), branch(dense), jnp.array(-jnp.inf), jnp.array(True))
+    split, trial, _ = lax.while_loop(unfinished, improve, (_nothing(system), feed, 0))
+
+    status = jnp.where(split.converged & trial.settled & ~trial.unstable, 0, Status.NOT_CONVERGED)
+    status = jnp.where(jnp.all(split.present), Status.TOO_MANY_PHASES, status)
+    status = jnp.where(jnp.any(split.present & ~split.fluid.exists), Status.NO_SOLUTION, status)
+    at = split.distribution
+    solid_S = jnp.sum(at.K[_SLOTS:] * conditions.hosts * z, axis=1)
+    absent = conditions.solid_can_form & (at.amounts[_SLOTS:] == 0)
+    margin = jnp.min(jnp.where(absent, -jnp.log(solid_S), jnp.inf), initial=jnp.inf)
+    return _as_phases(system, conditions, split, status), jnp.minimum(margin, trial.distance)
+
+
+def _nothing(system: System) -> Split:
+    size, slots = system.size, _SLOTS + len(system.solids)
+    empty, no = jnp.zeros((_SLOTS, size)), jnp.zeros(_SLOTS, bool)
+    distribution = Distribution(
+        jnp.zeros(slots), jnp.zeros(size), jnp.zeros((slots, size)), jnp.zeros((size, size)), no[0]
+    )
+    return Split(empty, no, Fluid(empty, branch(no), jnp.zeros(_SLOTS), no), distribution, no[0])
+
+
+def _with_trial(split: Split, trial: Trial) -> Split:
+    """The trial in the first free slot: with amount zero, or as the whole feed at the outset."""
+    slot = one_hot(jnp.argmin(split.present), _SLOTS)
+    amounts = split.distribution.amounts
+    amounts = jnp.where(jnp.any(amounts > 0), amounts, one_hot(0, len(amounts)))
+    return split._replace(
+        ln_K=jnp.where(slot[:, None], trial.ln_K, split.ln_K),
+        present=split.present | slot,
+        fluid=split.fluid._replace(root=choose(slot, trial.root, split.fluid.root)),
+        distribution=split.distribution._replace(amounts=amounts),
+    )
+
+
+def _as_phases(system: System, conditions: Conditions, split: Split, status: Array) -> Phases:
+    position = jnp.sum(jnp.tri(_SLOTS, k=-1, dtype=bool) & split.present, axis=1)
+    gather = 1.0 * (split.present & (position == jnp.arange(MAX_FLUIDS)[:, None]))
+    w = jnp.where(split.present[:, None], split.ln_K + jnp.log(split.fluid.rho)[:, None], 0.0)
+    at = split.distribution
+    amounts = jnp.concatenate([jnp.sum(gather * at.amounts[:_SLOTS], axis=1), at.amounts[_SLOTS:]])
+    return dilute_gas(system)._replace(
+        ln_T=jnp.log(conditions.T),
+        ln_p=conditions.ln_p,
+        mu=at.mu + conditions.ln_p,
+        w=matmul(gather, w),
+        amounts=amounts,
+        present=amounts > 0,
+        status=status.astype(int),
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class TPFlash(EquilibriumProblem):
+    """Inputs: z, T and p."""
+
+    def read(self, system: System, inputs: Array) -> Question:
+        z, (T, p), valid = checked_feed(inputs[:-2], inputs[-2:])
+        return Question(z, T, p, valid)
+
+    def search(self, system: System, question: Question) -> Phases:
+        return tp_flash(system, question.T, question.p, question.z)[0]
+
+    def equations(self, system: System, question: Question, phases: Phases) -> Equations:
+        values = jnp.log(jnp.stack([question.T, question.p]))
+        return fixed_feed(question.z, fixing(phases, LN_T, LN_P), values)
