@@ -52,7 +52,9 @@ def _jvp(wanted: tuple[Orders, ...], primals: Any, tangents: Any) -> tuple[Parti
         leaves, structure = jax.tree.flatten(function)
 
         def of_leaves(new: dict[int, Array]) -> Partials:
-            changed = structure.unflatten(new.get(k, leaf) for k, leaf in enumerate(leaves))
+            changed = jax.tree.unflatten(
+                structure, [new.get(k, leaf) for k, leaf in enumerate(leaves)]
+            )
             return _partials.fun(wanted, changed, variables)
 
         _, by_leaves = jax.jvp(of_leaves, ({k: leaves[k] for k in leaf_steps},), (leaf_steps,))

@@ -19,6 +19,7 @@ from helmholtz.eos._multiparameter import (
     equations,
     limits_of,
 )
+from helmholtz.eos._terms import Blocks, Owner
 from helmholtz.mixtures._pairs import OwnPairs, Pair, published_pairs, with_own_pairs
 from helmholtz.mixtures._reducing import Reducing
 from helmholtz.mixtures._residual import OwnDeparture, TermSum
@@ -56,12 +57,14 @@ class Multifluid(AbstractFluid):
         self.gas_constants = np.array([fluid["R"] for fluid in fluids])
         self.reducer = Reducing(self.constants.Tc, self.constants.rho_c, pairs)
 
-        functions = {(i,): fluid["residual"] for i, fluid in enumerate(fluids)}
+        functions: dict[Owner, Blocks] = {(i,): fluid["residual"] for i, fluid in enumerate(fluids)}
         departures = {
             at: pair["departure"] for at, pair in pairs.items() if pair["departure"] is not None
         }
-        tabulated = {at: blocks for at, blocks in departures.items() if not callable(blocks)}
-        self.sums = TermSum({**functions, **tabulated}, {at: pairs[at]["F"] for at in tabulated})
+        tabulated: dict[Owner, Blocks] = {
+            at: blocks for at, blocks in departures.items() if not callable(blocks)
+        }
+        self.sums = TermSum(functions | tabulated, {at: pairs[at]["F"] for at in tabulated})
         self.own = [
             OwnDeparture(at, pairs[at]["F"], f) for at, f in departures.items() if callable(f)
         ]

@@ -33,7 +33,7 @@ class TermSum(Module):
 
     def partials(self, wanted: tuple[Orders, ...], delta: Array, tau: Array, x: Array) -> Partials:
         parts: dict[Orders, list[Array]] = {orders: [] for orders in wanted}
-        for table in filter(None, (self.terms, self.nonanalytic)):
+        for table in (self.terms, self.nonanalytic) if self.nonanalytic else (self.terms,):
             sums = table.sums(sorted({(i, j) for i, j, _ in wanted}), delta, tau)
             weights = _weights(table.owners, x)
             for i, j, k in wanted:
