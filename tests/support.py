@@ -3,7 +3,10 @@
 import csv
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from helmholtz.eos._components import canonical_name
 
 DATA = Path(__file__).parent / "data"
 MEASUREMENTS = Path(__file__).parents[2] / "shared" / "measurements"
@@ -24,3 +27,11 @@ def central_difference(function, at, step):
     near = function(at + step) - function(at - step)
     far = function(at + 2 * step) - function(at - 2 * step)
     return (8 * near - far) / (12 * step)
+
+
+def embedded(model, names, fractions):
+    """A feed of some of the model's components, with zeros for the rest; and their columns."""
+    columns = [model.components.index(canonical_name(name)) for name in names]
+    z = np.zeros(len(model.components))
+    z[columns] = fractions
+    return z, columns

@@ -136,7 +136,7 @@ def _compile(function: PointFunction, packed: _Packed, width: int) -> Any:
         sharding = jax.sharding.SingleDeviceSharding(jax.devices("cpu")[0])
         sizes = (packed.values.size, chunk * width + 1)
         arguments = [jax.ShapeDtypeStruct((n,), float, sharding=sharding) for n in sizes]
-        return jax.jit(batch).lower(*arguments), layout
+        return jax.jit(batch, keep_unused=True).lower(*arguments), layout
 
     with _COMPILING:
         if (function, width) not in packed.kernels:
