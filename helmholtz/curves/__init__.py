@@ -1,0 +1,1 @@
+"""Phase diagrams: curves traced by continuation, with their tables and plots."""
