@@ -11,6 +11,7 @@ from helmholtz._boundaries import (
     sublimation,
     water_dew_point,
 )
+from helmholtz._critical import critical_point
 from helmholtz._errors import (
     ConvergenceError,
     InputError,

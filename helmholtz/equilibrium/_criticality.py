@@ -1,0 +1,230 @@
+"""The conditions for a critical point, and the search for that of a given feed.
+
+A phase is critical if its Helmholtz energy density has neither a second nor a third derivative
+along some change of the partial densities (Heidemann and Khalil 1980). That change is written
+rho_i u_i, so that all formulas hold, with their derivatives, for a component that the feed lacks.
+"""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from helmholtz._errors import Status
+from helmholtz._fluid import AbstractFluid
+from helmholtz._module import Array
+from helmholtz._properties import (
+    derivatives,
+    energy_density,
+    fluid_potentials,
+    fluid_properties,
+    pressure,
+)
+from helmholtz.engine._arrays import choose, matmul, matvec, row, solve
+from helmholtz.engine._problem import Problem
+from helmholtz.equilibrium._conditions import Conditions
+from helmholtz.equilibrium._points import checked_feed
+from helmholtz.equilibrium._stability import Known, lowest_trial
+from helmholtz.equilibrium._system import System
+
+# The search follows the limit of stability between these values of delta and of ln(T / T_r).
+_DELTAS, _WARMTHS = (0.5, 3.7), (-1.5, 1.5)
+_MAX_STEPS = 150
+# Beside the critical points of reference CO2 and water, the energy has ripples below this, in RT.
+RIPPLE = 1e-7
+
+
+def criticality(model: AbstractFluid, T: Array, rho: Array, x: Array, u: Array) -> Array:
+    """Two more residuals than components, which all vanish at a critical point."""
+
+    def potentials(step: Array) -> Array:
+        return jax.grad(_residual_energy(model, T))(rho * x * (1 + step * u))
+
+    _, slope, curvature = derivatives(potentials, jnp.zeros(()), 2)
+    cubic, length = jnp.sum(x * u * (curvature - u**2)), jnp.sum(x * u**2)
+    return jnp.concatenate([u + slope, jnp.stack([cubic, length - 1])])
+
+
+class Critical(NamedTuple):
+    unknowns: Array  # ln T, ln rho and u
+    status: Array
+
+
+@dataclasses.dataclass(frozen=True)
+class CriticalPoint(Problem):
+    """The stable critical point of lowest density. Inputs: z."""
+
+    chunk = 16
+
+    def blank(self, model: AbstractFluid) -> Critical:
+        T, rho = jnp.max(model.constants.Tc), jnp.min(model.constants.rho_c)
+        u = jnp.ones_like(model.constants.M)
+        return Critical(jnp.append(jnp.log(jnp.stack([2 * T, rho])), u), jnp.array(0))
+
+    def solve(self, model: AbstractFluid, inputs: Array) -> Critical:
+        z, valid = _read(inputs)
+        unknowns, found = _search(model, z)
+        status = jnp.where(found, Status.OK, Status.NO_SOLUTION)
+        status = jnp.where(valid, status, Status.INVALID_INPUT).astype(int)
+        return Critical(choose(status == Status.OK, unknowns, self.blank(model).unknowns), status)
+
+    def attach(self, model: AbstractFluid, inputs: Array, solution: Critical) -> Critical:
+        return solution._replace(unknowns=_solution(model, _read(inputs)[0], solution.unknowns))
+
+    def report(self, model: AbstractFluid, inputs: Array, solution: Critical) -> dict[str, Array]:
+        z, (T, rho) = _read(inputs)[0], jnp.exp(solution.unknowns[:2])
+        p = pressure(model, T, rho, z)
+        fields = fluid_properties(model, T, p, z, jnp.full_like(z, solution.unknowns[1]))
+        # These diverge in a pure fluid, where round-off would choose their sign.
+        diverges = jnp.abs(fields["compressibility"]) * p > 1e9
+        for name in ("cp", "compressibility", "expansivity"):
+            fields[name] = jnp.where(diverges, jnp.inf, fields[name])
+        ok = solution.status == Status.OK
+        fields = {name: jnp.where(ok, value, jnp.nan) for name, value in fields.items()}
+        return fields | {"status": solution.status}
+
+
+def _read(inputs: Array) -> tuple[Array, Array]:
+    z, _, valid = checked_feed(inputs, jnp.ones(1))
+    return z, valid
+
+
+def _residual_energy(model: AbstractFluid, T: Array) -> Callable[[Array], Array]:
+    return lambda densities: energy_density(lambda rho, x: model.residual(T, rho, x), densities)
+
+
+def softest_mode(model: AbstractFluid, T: Array, rho: Array, x: Array) -> tuple[Array, Array]:
+    """The least curvature of the energy (1 in an ideal gas, 0 at a spinodal), and its u there."""
+    hessian, root = rho * jax.hessian(_residual_energy(model, T))(rho * x), jnp.sqrt(x)
+    matrix = root[:, None] * hessian * root
+
+    def squared(_: Array, power: Array) -> Array:
+        power = matmul(power, power)
+        return power / jnp.sum(power * jnp.eye(len(x)))
+
+    # A high power of this matrix projects onto the eigenvector wanted.
+    reversed_spectrum = (1 + jnp.sqrt(jnp.sum(matrix**2))) * jnp.eye(len(x)) - matrix
+    projector = lax.fori_loop(0, 22, squared, reversed_spectrum)
+    vector = row(projector, jnp.argmax(jnp.sum(projector**2, axis=1)))
+    vector = vector / jnp.sqrt(jnp.sum(vector**2))
+    return 1 + jnp.sum(vector * matvec(matrix, vector)), -matvec(hessian, root * vector)
+
+
+def _search(model: AbstractFluid, z: Array) -> tuple[Array, Array]:
+    """Follow the spinodal to higher densities, and stop where the third derivative changes sign.
+
+    Only signs are trusted, since the reference equations are not analytic at a critical point.
+    """
+    T_r, rho_r = model.reducing(z)
+
+    def third_derivative(delta: Array, last: tuple[Array, Array]) -> tuple[Array, Any]:
+        rho = delta * rho_r
+        warmth, u, found = _first_root(
+            lambda warmth, _: softest_mode(model, T_r * jnp.exp(warmth), rho, z),
+            last[0] + 0.04,  # from above, as a multiparameter equation has false spinodals below
+            last[1],
+            lambda curvature: jnp.where(curvature > 0, -0.06, 0.06),
+            _WARMTHS,
+        )
+        u = jnp.where(jnp.sum(z * u * last[1]) < 0, -u, u)
+        energy = _residual_energy(model, T_r * jnp.exp(warmth))
+        third = derivatives(lambda s: energy(rho * z * (1 + s * u)), jnp.zeros(()), 3)[3]
+        value = third / rho - jnp.sum(z * u**3)
+        return jnp.where(found, value, jnp.nan), choose(found, (warmth, u), (0.4, last[1]))
+
+    def candidate(carry: tuple[Array, Any, Array]) -> tuple[Array, Any, Array]:
+        delta, last, _ = carry
+        delta, last, found = _first_root(
+            third_derivative, delta + 1e-3, last, lambda _: 0.12, _DELTAS
+        )
+        T, rho = T_r * jnp.exp(last[0]), delta * rho_r
+        return delta, last, lax.cond(found, lambda: _is_stable(model, T, rho, z), lambda: found)
+
+    start = (jnp.array(_DELTAS[0]), (jnp.array(0.4), jnp.ones_like(z)), jnp.array(False))
+    delta, (warmth, u), found = lax.while_loop(
+        lambda c: ~c[2] & (c[0] < _DELTAS[1]), candidate, start
+    )
+    return jnp.append(jnp.stack([warmth + jnp.log(T_r), jnp.log(delta * rho_r)]), u), found
+
+
+def _is_stable(model: AbstractFluid, T: Array, rho: Array, z: Array) -> Array:
+    phase = fluid_potentials(model, T, z, jnp.full_like(z, jnp.log(rho)))
+
+    def test() -> Array:
+        conditions = Conditions(System(model), T, phase.p, z)
+        delta = rho / model.reducing(z)[1]
+        known = Known(
+            jnp.zeros((2, len(z))), jnp.stack([z, z]), jnp.full(2, delta), jnp.arange(2) < 1
+        )
+        return lowest_trial(conditions, phase.ln_f - conditions.ln_p, known).distance > -RIPPLE
+
+    return lax.cond((phase.p > 0) & model.admits(T, rho, z), test, lambda: jnp.array(False))
+
+
+class _Scan(NamedTuple):
+    at: Array  # to be evaluated next
+    last: tuple[Array, Array]  # a place, and the function there
+    across: tuple[Array, Array]  # the latest place with the other sign; NaN until there is one
+    memory: Any
+    found: Array
+    steps: Array
+
+
+def _first_root(
+    function: Callable[[Array, Any], tuple[Array, Any]],
+    start: Array,
+    memory: Any,
+    stride: Callable[[Array], Array],
+    limits: tuple[float, float],
+) -> tuple[Array, Any, Array]:
+    """Walk until the function changes sign, then close in by the Anderson-Bjorck rule.
+
+    The function also maps a memory to the next one. Steps shorten as it nears zero, so that a close
+    pair of roots is not passed. Returns the place, the memory there, and whether it is a root.
+    """
+
+    def step(scan: _Scan) -> _Scan:
+        at, earlier = scan.at, scan.last[1]
+        value, memory = function(at, scan.memory)
+        damping = jnp.where(value / earlier < 1, 1 - value / earlier, 0.5)
+        across = choose(value * earlier < 0, scan.last, (scan.across[0], damping * scan.across[1]))
+        bracketed = jnp.isfinite(across[1] * value)
+        other, there = choose(bracketed, across, scan.last)
+        secant = value * (other - at) / (value - there)
+        share = secant / stride(value)
+        share = jnp.where(share > 0, jnp.clip(1.2 * share, 0.03, 1.0), 1.0)
+        walk = stride(value) * jnp.where(scan.steps == 0, 0.05, share)
+        found = (value == 0) | (bracketed & (jnp.abs(secant) < 1e-13))
+        ahead = jnp.where(found, at, at + jnp.where(bracketed, secant, walk))
+        return _Scan(ahead, (at, value), across, memory, found, scan.steps + 1)
+
+    def unfinished(scan: _Scan) -> Array:
+        inside = (scan.at > limits[0]) & (scan.at < limits[1])
+        return ~scan.found & inside & (scan.steps < _MAX_STEPS)
+
+    nowhere = (jnp.nan * start, jnp.nan * start)
+    end = lax.while_loop(
+        unfinished, step, _Scan(start, nowhere, nowhere, memory, jnp.array(False), jnp.array(0))
+    )
+    # A jump from one mode to another changes the sign too.
+    return end.at, end.memory, end.found & (jnp.abs(end.last[1]) < 1e-6)
+
+
+def _equations(model: AbstractFluid, z: Array, unknowns: Array) -> Array:
+    return criticality(model, jnp.exp(unknowns[0]), jnp.exp(unknowns[1]), z, unknowns[2:])
+
+
+@jax.custom_jvp
+def _solution(model: AbstractFluid, z: Array, unknowns: Array) -> Array:
+    return unknowns
+
+
+@_solution.defjvp
+def _solution_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    unknowns = _solution(*primals)
+    jacobian = jax.jacfwd(_equations, 2)(*primals[:2], unknowns)
+    _, drift = jax.jvp(lambda model, z: _equations(model, z, unknowns), primals[:2], tangents[:2])
+    return unknowns, -matvec(solve(jacobian, jnp.eye(len(unknowns))), drift)
