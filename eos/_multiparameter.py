@@ -1,6 +1,5 @@
 """The published pure-fluid equations, and their ideal gases."""
 
-import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
@@ -11,6 +10,7 @@ import numpy as np
 from helmholtz._data import document
 from helmholtz._fluid import Constants, Limits
 from helmholtz._module import Array, Module
+from helmholtz.eos._terms import run_sums
 
 # One entry of data/fluids_*.json.
 Equation: TypeAlias = Mapping[str, Any]
@@ -54,10 +54,10 @@ class PlanckEinsteinGas(Module):
         total = a + b / T + c * jnp.log(T)
         if self.powers.size:
             n, k = self.powers
-            total += jnp.sum(n * jnp.exp(k * jnp.log(T)), axis=0)
+            total += run_sums(n * jnp.exp(k * jnp.log(T)), len(a))
         if self.modes.size:
             n, sign, theta = self.modes
-            total += jnp.sum(n * jnp.log(1 + sign * jnp.exp(-theta / T)), axis=0)
+            total += run_sums(n * jnp.log(1 + sign * jnp.exp(theta * (-1 / T))), len(a))
         return total
 
 
@@ -83,6 +83,7 @@ def _in_kelvin(fluid: Equation) -> tuple[tuple[float, ...], list[Any], list[Any]
 
 
 def _padded(terms: Sequence[list[Any]], blank: tuple[float, ...]) -> np.ndarray:
-    """Lists of terms, one list a fluid, as an array [coefficient, term, fluid]."""
-    rows = list(itertools.zip_longest(*terms, fillvalue=blank))
-    return np.reshape(rows, (len(rows), len(terms), len(blank))).transpose(2, 0, 1).copy()
+    """Lists of terms, one list a fluid, in equal runs: an array [coefficient, term]."""
+    run = max(map(len, terms))
+    padded = [term for own in terms for term in own + [blank] * (run - len(own))]
+    return np.reshape(padded, (-1, len(blank))).T.copy()

@@ -64,7 +64,7 @@ class Multifluid(AbstractFluid):
         tabulated: dict[Owner, Blocks] = {
             at: blocks for at, blocks in departures.items() if not callable(blocks)
         }
-        self.sums = TermSum(functions | tabulated, {at: pairs[at]["F"] for at in tabulated})
+        self.sums = TermSum(functions | tabulated, {at: pair["F"] for at, pair in pairs.items()})
         self.own = [
             OwnDeparture(at, pairs[at]["F"], f) for at, f in departures.items() if callable(f)
         ]

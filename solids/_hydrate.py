@@ -166,8 +166,8 @@ class Hydrate(AbstractSolid):
         ]
         if "propane" in present and "propane" in known:
             cautions.append(
-                "with propane, the hydrate model can predict formation temperatures several "
-                "kelvin too low, which is the unsafe side"
+                "with propane, the hydrate model can predict formation temperatures that are "
+                "too low, which is the unsafe side"
             )
         return cautions
 
