@@ -60,13 +60,18 @@ class Ice(Solid):
         c = document("solids", "ice_ih")
         tau, pi = T / c["T_t_K"], (p - c["p0_Pa"]) / c["p_t_Pa"]
 
-        def mode(t: complex) -> Array:
-            logs = (t - tau) * jnp.log(t - tau) + (t + tau) * jnp.log(t + tau)
-            return logs - 2 * t * np.log(t) - tau**2 / t
+        def mode(r: tuple[Array, Array], t: complex) -> Array:
+            """Re[r F(t)], in real arithmetic, which compiles far faster than complex."""
+            a, b = t.real + np.array([-1.0, 1.0]) * tau, t.imag
+            modulus, angle = jnp.log(a**2 + b**2) / 2, jnp.arctan2(b, a)
+            constant, inverse = 2 * t * np.log(t), 1 / t
+            real = jnp.sum(a * modulus - b * angle) - constant.real - tau**2 * inverse.real
+            imaginary = jnp.sum(a * angle + b * modulus) - constant.imag - tau**2 * inverse.imag
+            return r[0] * real - r[1] * imaginary
 
-        r2 = _polynomial([complex(*r) for r in c["r2k"]], pi)
-        modes = complex(*c["r1"]) * mode(complex(*c["t1"])) + r2 * mode(complex(*c["t2"]))
-        per_kilogram = _polynomial(c["g0k"], pi) - c["s0"] * T + c["T_t_K"] * jnp.real(modes)
+        real, imaginary = (_polynomial(part, pi) for part in zip(*c["r2k"], strict=True))
+        modes = mode(c["r1"], complex(*c["t1"])) + mode((real, imaginary), complex(*c["t2"]))
+        per_kilogram = _polynomial(c["g0k"], pi) - c["s0"] * T + c["T_t_K"] * modes
         return c["molar_mass_kg_mol"] * per_kilogram
 
 

@@ -28,8 +28,9 @@ def hoist(function: Callable[..., Any], *examples: Any) -> Callable[..., Any]:
     values = jax.core.eval_jaxpr(before, constants, *jax.tree.leaves(examples))
     structure = jax.tree.structure(shapes)
 
-    def remainder(*arguments: Any) -> Any:
-        outputs = jax.core.eval_jaxpr(after, constants, *values, *jax.tree.leaves(arguments))
+    def remainder(known: list[Any], *arguments: Any) -> Any:
+        inputs = [*known[len(constants) :], *jax.tree.leaves(arguments)]
+        outputs = jax.core.eval_jaxpr(after, known[: len(constants)], *inputs)
         return jax.tree.unflatten(structure, outputs)
 
-    return remainder
+    return jax.tree_util.Partial(remainder, [*constants, *values])

@@ -19,6 +19,7 @@ from jax import lax
 
 from helmholtz._module import Array, Module, anonymous
 from helmholtz.engine._cache import cached_compile
+from helmholtz.engine._hoist import hoist
 
 # (parameters, one row of inputs) -> named arrays. It must be hashable, with a repr that identifies
 # it: a frozen dataclass with `__call__`. Its attribute `chunk`, if any, replaces `_CHUNK`.
@@ -123,8 +124,9 @@ def _compile(function: PointFunction, packed: _Packed, width: int) -> Any:
         for shape in packed.shapes:
             leaves.append(values[start : start + math.prod(shape)].reshape(shape))
             start += math.prod(shape)
-        traced = jax.jit(functools.partial(point, jax.tree.unflatten(packed.structure, leaves)))
-        columns = jax.eval_shape(traced, padded[:width]).size
+        parameters = jax.tree.unflatten(packed.structure, leaves)
+        traced = hoist(functools.partial(point, parameters), padded[:width])
+        columns = max(end for _, end, _ in layout.values())
 
         def fill(i: Array, table: Array) -> Array:
             inputs = lax.dynamic_slice(padded, (i * width,), (width,))

@@ -104,13 +104,13 @@ def linearize(
 
     values, slopes, w_by_q, outputs_by_w = map_where(phases.fluids, fluid, phases.w)
     ln_f, outputs = values[:, :size], values[:, size:]
-    for k in range(len(system.solids)):
-        solid = functools.partial(_solid, system, k, equations, caloric=caloric)
-        slope, value = map_where(
-            phases.present[fluids + k, None],
-            jax.jacfwd(lambda q, solid=solid: (solid(q),) * 2, has_aux=True),
-            q[None],
-        )
+    if system.solids:
+
+        def solid(k: Array) -> tuple[Array, Array]:
+            both = jax.jacfwd(lambda q: (_solid(system, k, equations, q, caloric),) * 2, has_aux=True)
+            return both(q)
+
+        slope, value = map_where(phases.present[fluids:], solid, jnp.arange(len(system.solids)))
         outputs, slopes = jnp.concatenate([outputs, value]), jnp.concatenate([slopes, slope])
 
     slots, present = len(outputs), phases.present[:, None]
@@ -262,10 +262,10 @@ def _fluid(
     return jnp.concatenate([phase.ln_f, outputs])
 
 
-def _solid(system: System, k: int, equations: Equations, q: Array, caloric: bool) -> Array:
+def _solid(system: System, k: Array, equations: Equations, q: Array, caloric: bool) -> Array:
     size = system.size
     T, p, z = jnp.exp(q[0]), jnp.exp(q[1]), equations.feed(q[2:-size])
-    phase = solid_potentials(system.model, system.solids[k], T, p, z, q[-size:])
+    phase = solid_potentials(system, k, T, p, z, q[-size:])
     return _outputs(phase.ln_saturation, phase.K, phase.h, phase.s, phase.v, caloric)
 
 
@@ -281,15 +281,15 @@ def _evaluate(
     values = map_where(
         phases.fluids, lambda w: _fluid(system, equations, q[:-size], w, caloric), phases.w
     )
-    solids = [
-        map_where(
-            phases.present[fluids + k, None],
-            functools.partial(_solid, system, k, equations, caloric=caloric),
-            q[None],
-        )
-        for k in range(len(system.solids))
-    ]
-    return values[:, :size], jnp.concatenate([values[:, size:], *solids])
+    ln_f, outputs = values[:, :size], values[:, size:]
+    if not system.solids:
+        return ln_f, outputs
+    solids = map_where(
+        phases.present[fluids:],
+        lambda k: _solid(system, k, equations, q, caloric),
+        jnp.arange(len(system.solids)),
+    )
+    return ln_f, jnp.concatenate([outputs, solids])
 
 
 def _assemble(equations: Equations, phases: Phases, ln_f: Array, outputs: Array) -> Residuals:

@@ -3,6 +3,7 @@
 A fluid's composition is held as ln_K = ln(x / z), and fugacities as mu = ln(f / (z p)).
 """
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -41,10 +42,10 @@ class Conditions:
         self.isotherm = Isotherm(self.model, T, p)
         self.ln_p = jnp.log(p)
         self.wilson = wilson_ln_K(self.model.constants, T, p)
-        self.hosts = jnp.array([s.host for s in system.solids]).reshape(-1, len(z))
+        self.hosts = system.hosts
         self.solid_can_form = jnp.array([s.can_form(T, z) for s in system.solids], dtype=bool)
-        self._uptakes = [
-            hoist(lambda mu, s=solid: s.uptake(self.model, T, p, z, mu + self.ln_p)[1], z)
+        self._ln_host_fugacities = [
+            hoist(functools.partial(solid.ln_host_fugacity, self.model, T, p), z)
             for solid in system.solids
         ]
 
@@ -83,8 +84,12 @@ class Conditions:
         return jnp.where(definite, inverse, identity)
 
     def solid_uptakes(self, mu: Array) -> Array:
-        """K of each solid, as in `AnchoredSolid.uptake`."""
-        return jnp.array([uptake(mu) for uptake in self._uptakes]).reshape(-1, len(mu))
+        """K_i = S n_i / (n_host z_i) of each solid, whose saturation ratio S is 1 in equilibrium."""
+        per_feed = self.p * jnp.exp(mu)
+        f = self.z * per_feed
+        values, slopes = zip(*(jax.value_and_grad(g)(f) for g in self._ln_host_fugacities), strict=True)
+        per_lattice = jnp.exp(-jnp.stack(values))[:, None]
+        return per_feed * per_lattice * (self.hosts - matvec(self.hosts, f)[:, None] * jnp.stack(slopes))
 
     def gibbs_noise(self, x: Array, earlier_x: Array) -> Array:
         """How much a composition-dependent gas constant blurs the change in G/(RT)."""

@@ -66,7 +66,7 @@ class EquilibriumProblem(Problem):
 
     def solve(self, system: System, inputs: Array) -> Phases:
         question = self.read(system, inputs)
-        phases = self.search(system, question)
+        phases = self.search(system.tabulated(), question)
         status = jnp.where(question.valid, phases.status, Status.INVALID_INPUT)
         phases = phases._replace(w=jnp.where(phases.fluids[:, None], phases.w, 0.0))
         return choose(status == Status.OK, phases, self.blank(system))._replace(status=status)
@@ -77,11 +77,11 @@ class EquilibriumProblem(Problem):
         shifts = [shift_index(phases) + k for k in range(self.directions)]
         pinned = fixing(phases, LN_T, LN_P, *shifts)
         equations = equations._replace(weights=jnp.where(phases.ok, equations.weights, pinned))
-        return with_derivatives(system, equations, phases, self.caloric)
+        return with_derivatives(system.tabulated(), equations, phases, self.caloric)
 
     def report(self, system: System, inputs: Array, phases: Phases) -> dict[str, Array]:
         question = self.read(system, inputs)
         z = self.equations(system, question, phases).feed(phases.shift)
         T = jnp.where(phases.ok & ~jnp.isnan(question.T), question.T, phases.T)
         p = jnp.where(phases.ok & ~jnp.isnan(question.p), question.p, phases.p)
-        return equilibrium_fields(system, z, phases, T, p)
+        return equilibrium_fields(system.tabulated(), z, phases, T, p)

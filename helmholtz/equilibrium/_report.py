@@ -22,17 +22,14 @@ def equilibrium_fields(
     model, present, fluids = system.model, phases.present, len(phases.w)
     fields = map_where(phases.fluids, lambda w: fluid_properties(model, T, p, z, w), phases.w)
     fractions = phases.amounts[:fluids]
-    occupancies = [jnp.zeros((fluids, 2, system.size))]
-    for k, solid in enumerate(system.solids):
-
-        def describe(mu: Array, solid=solid):  # type: ignore[no-untyped-def]
-            cages = solid.solid.occupancies(T, p, solid.guest_part(z * jnp.exp(mu)))
-            return *solid_properties(model, solid, T, p, z, mu), matmul(cages, solid.guests)
-
-        own, moles, cages = map_where(present[fluids + k, None], describe, phases.mu[None])
+    if system.solids:
+        own, moles, cages = map_where(
+            present[fluids:],
+            lambda k: solid_properties(system, k, T, p, z, phases.mu),
+            jnp.arange(len(system.solids)),
+        )
         fields = jax.tree.map(lambda a, b: jnp.concatenate([a, b]), fields, own)
-        fractions = jnp.append(fractions, phases.amounts[fluids + k] * moles)
-        occupancies.append(cages)
+        fractions = jnp.concatenate([fractions, phases.amounts[fluids:] * moles])
 
     slots = jnp.arange(len(present))
     rank = lax.stop_gradient(jnp.where(slots < fluids, fields["rho"] * fields["M"], 1e9 + slots))
@@ -62,5 +59,5 @@ def equilibrium_fields(
     report["kinds"] = ordered(named(system, z, phases).kinds, ABSENT)
     report["status"] = phases.status
     if system.solids:
-        report["occupancies"] = ordered(jnp.concatenate(occupancies))
+        report["occupancies"] = ordered(jnp.pad(cages, ((fluids, 0), (0, 0), (0, 0))))
     return report | {f"phase.{name}": ordered(values) for name, values in fields.items()}

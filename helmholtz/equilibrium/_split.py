@@ -35,6 +35,7 @@ class _Search(NamedTuple):
     gibbs: Array
     error: Array
     length: Array
+    by_newton: Array
     steps: Array
 
 
@@ -46,11 +47,12 @@ def minimize_gibbs(conditions: Conditions, start: Split) -> Split:
         split = state.split
         present, at = split.present, split.distribution
         x = z * jnp.exp(split.ln_K)
-        use_newton = state.steps >= _SUBSTITUTIONS
+        # A Newton step from this close has most likely arrived, which substitution can confirm.
+        use_newton = (state.steps >= _SUBSTITUTIONS) & ~(state.by_newton & (state.error < 1e-7))
 
         def evaluate(x: Array, hint: Root) -> tuple[Fluid, Array]:
             fluid = conditions.fluid(x, hint)
-            needed = use_newton & fluid.exists & (state.error > 1e-8)
+            needed = use_newton & fluid.exists
             ideal = jnp.eye(len(z))
             response = lax.cond(needed, lambda: conditions.response(x, fluid.rho), lambda: ideal)
             return fluid._replace(root=choose(fluid.exists, fluid.root, hint)), response
@@ -65,7 +67,7 @@ def minimize_gibbs(conditions: Conditions, start: Split) -> Split:
         )
 
         direction = lax.cond(
-            downhill & use_newton & (state.error > 1e-8),
+            downhill & use_newton,
             lambda: _newton(z, at, response, residual),
             lambda: jnp.where(downhill, residual, state.direction),
         )
@@ -78,8 +80,8 @@ def minimize_gibbs(conditions: Conditions, start: Split) -> Split:
         remains = distribution.amounts[:slots] > 0
 
         moved = jnp.max(jnp.where(remains[:, None], jnp.abs(ln_K - split.ln_K), 0.0))
-        at_round_off = (error < 1e-12) | ((error < 1e-9) & (error > 0.5 * state.error))
-        converged = downhill & distribution.converged & ((moved < 1e-11) | at_round_off)
+        stalled = state.by_newton & (error < 1e-9) & (error > 0.5 * state.error)
+        converged = downhill & distribution.converged & ((moved < 1e-11) | (error < 1e-12) | stalled)
         return _Search(
             split=Split(ln_K, remains, base.fluid, distribution, converged),
             base=base,
@@ -87,12 +89,13 @@ def minimize_gibbs(conditions: Conditions, start: Split) -> Split:
             gibbs=jnp.where(downhill & at.converged, gibbs, state.gibbs),
             error=jnp.where(downhill, error, state.error),
             length=length,
+            by_newton=use_newton,
             steps=state.steps + 1,
         )
 
     start = start._replace(converged=jnp.array(False))
     infinite = jnp.array(jnp.inf)
-    first = _Search(start, start, start.ln_K, infinite, infinite, jnp.ones(()), 0)
+    first = _Search(start, start, start.ln_K, infinite, infinite, jnp.ones(()), jnp.array(False), 0)
     return lax.while_loop(lambda s: ~s.split.converged & (s.steps < _MAX_STEPS), step, first).split
 
 

@@ -52,11 +52,11 @@ def lowest_trial(conditions: Conditions, mu: Array, known: Known) -> Trial:
     pure = jnp.where(jnp.eye(size, dtype=bool), 0.0, -25.0) - jnp.log(jnp.maximum(z, 1e-200))
     starts = jnp.concatenate([vapor[None], liquid[None], jnp.where(z > 0, pure, 0.0)])
     condensable = _LIQUID_RANGE * conditions.model.constants.Tc > conditions.T
-    wanted = jnp.concatenate([jnp.ones(2, bool), (z > 0) & condensable & (liquid_x < 0.8)])
+    planned = jnp.concatenate([jnp.ones(2, bool), (z > 0) & condensable])
     count = size + 2
 
-    def run(carry: tuple[Array, Trial, Array, Array]) -> tuple[Array, Trial, Array, Array]:
-        number, best, light_ln_K, light_delta = carry
+    def run(carry: tuple) -> tuple:
+        number, best, wanted, light_ln_K, light_delta = carry
 
         def between() -> Array:
             share = jnp.where(number == count, 0.12, 0.5)
@@ -70,17 +70,20 @@ def lowest_trial(conditions: Conditions, mu: Array, known: Known) -> Trial:
         light_ln_K, light_delta = _two_lightest(
             jnp.concatenate([light_ln_K, trial.ln_K[None]]), jnp.append(light_delta, delta)
         )
+        # A liquid that began and ended nearly pure stands in for the trial of that component.
+        ended_x = jnp.where(trial.root.tau > 0, z * jnp.exp(trial.ln_K), 0.0)
+        wanted &= ~jnp.pad((number == 1) & (jnp.minimum(liquid_x, ended_x) > 0.8), (2, 0))
         pending = jnp.concatenate([wanted, jnp.full(2, jnp.isfinite(light_delta[1]))])
         order = jnp.arange(count + 2)
         following = jnp.min(jnp.where(pending & (order > number), order, count + 2))
         settled = best.settled & trial.settled
         best = choose(trial.distance < best.distance, trial, best)._replace(settled=settled)
-        return following, best, light_ln_K, light_delta
+        return following, best, wanted, light_ln_K, light_delta
 
     nothing = Trial(mu, branch(jnp.array(False)), jnp.array(jnp.inf), jnp.array(True))
     lightest = _two_lightest(known.ln_K, jnp.where(known.present, known.delta, jnp.inf))
     return lax.while_loop(
-        lambda c: (c[0] < count + 2) & ~c[1].unstable, run, (jnp.array(0), nothing, *lightest)
+        lambda c: (c[0] < count + 2) & ~c[1].unstable, run, (jnp.array(0), nothing, planned, *lightest)
     )[1]
 
 
@@ -99,6 +102,7 @@ class _Descent(NamedTuple):
     best_x: Array
     error: Array  # of the best point
     steps: Array
+    refusals: Array  # steps that led to where no phase may exist
 
 
 def _descend(conditions: Conditions, mu: Array, known: Known, start: Array, hint: Root) -> Trial:
@@ -124,7 +128,8 @@ def _descend(conditions: Conditions, mu: Array, known: Known, start: Array, hint
         arrived = (gap < 1e-9) & (density_gap < 1e-6)
         trivial = downhill & jnp.any(known.present & (closing | arrived)) & (distance > -TOLERANCE)
         converged = error < 1e-20 + jnp.where(distance < 0, -1e-2, 1e-5) * distance
-        blocked = ~downhill & (jnp.isinf(best.distance) | (error < 1e-12))
+        refusals = state.refusals + ~fluid.exists
+        blocked = ~downhill & (jnp.isinf(best.distance) | (error < 1e-12) | (refusals > 3))
         settled = trivial | (downhill & converged) | blocked
 
         def newton() -> tuple[Array, Array]:
@@ -141,9 +146,10 @@ def _descend(conditions: Conditions, mu: Array, known: Known, start: Array, hint
             best_x=jnp.where(downhill, x, state.best_x),
             error=jnp.where(downhill, error, state.error),
             steps=state.steps + 1,
+            refusals=refusals,
         )
 
     ln_K, x = conditions.normalized(start)
     infinite = jnp.array(jnp.inf)
-    first = _Descent(ln_K, x, Trial(ln_K, hint, infinite, jnp.array(False)), x, infinite, 0)
+    first = _Descent(ln_K, x, Trial(ln_K, hint, infinite, jnp.array(False)), x, infinite, 0, 0)
     return lax.while_loop(lambda s: ~s.best.settled & (s.steps < _MAX_STEPS), step, first).best

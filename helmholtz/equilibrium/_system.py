@@ -12,6 +12,8 @@ from helmholtz._fluid import AbstractFluid
 from helmholtz._module import Array, Module
 from helmholtz._properties import standard_potentials
 from helmholtz._solid import AbstractSolid
+from helmholtz.engine._arrays import matmul, matvec
+from helmholtz.engine._hoist import hoist
 
 MAX_FLUIDS = 3
 # Solid equations are not extrapolated beyond this multiple of their triple-point temperature.
@@ -31,33 +33,38 @@ class AnchoredSolid(Module):
     def T_max(self) -> Array:
         return _SOLID_RANGE * self.solid.triple_point.T
 
-    def guest_part(self, f: Array) -> Array:
-        return jnp.sum(self.guests * f, axis=1)
+    def potential(self, T: Array, p: Array, f: Array) -> Array:
+        """The host's chemical potential in the lattice, at the fugacities f of all components."""
+        T = jnp.minimum(T, self.T_max)
+        shift = self.A - self.B * (T - self.solid.triple_point.T)
+        return self.solid.potential(T, p, matvec(self.guests, f)) + shift
+
+    def occupancies(self, T: Array, p: Array, f: Array) -> Array:
+        return matmul(self.solid.occupancies(T, p, matvec(self.guests, f)), self.guests)
 
     def ln_host_fugacity(self, model: AbstractFluid, T: Array, p: Array, f: Array) -> Array:
-        """The fugacity of the host in the lattice, at the fugacities f of all components."""
-        T = jnp.minimum(T, self.T_max)
         R = model.gas_constant(self.host)
-        offset = self.A - self.B * (T - self.solid.triple_point.T)
         standard = jnp.sum(self.host * standard_potentials(model, T, R))
-        lattice = self.solid.potential(T, p, self.guest_part(f))
-        return lattice * (1 / (R * T)) + (offset / (R * T) - standard)
-
-    def uptake(
-        self, model: AbstractFluid, T: Array, p: Array, z: Array, mu: Array
-    ) -> tuple[Array, Array]:
-        """The saturation ratio S, which is 1 in equilibrium, and K_i = S n_i / (n_host z_i)."""
-        per_feed = jnp.exp(mu)
-
-        def saturation(f: Array) -> Array:
-            return jnp.sum(self.host * f) * jnp.exp(-self.ln_host_fugacity(model, T, p, f))
-
-        S, slope = jax.value_and_grad(saturation)(z * per_feed)
-        return S, per_feed * slope
+        return self.potential(T, p, f) * (1 / (R * T)) - standard
 
     def can_form(self, T: Array, z: Array) -> Array:
         has_guest = jnp.sum(self.guests * z) > 0 if len(self.guests) else True
         return (jnp.sum(self.host * z) > 0) & has_guest & (self.T_max > T)
+
+
+class _Tabulated(Module):
+    """A solid's energy with all that depends on its parameters alone worked out."""
+
+    def __init__(self, solid: AbstractSolid, guests: int) -> None:
+        one, f = jnp.ones(()), jnp.ones(guests)
+        self.triple_point = solid.triple_point
+        self.both = hoist(lambda *at: (solid.potential(*at), solid.occupancies(*at)), one, one, f)
+
+    def potential(self, T: Array, p: Array, f: Array) -> Array:
+        return self.both(T, p, f)[0]
+
+    def occupancies(self, T: Array, p: Array, f: Array) -> Array:
+        return self.both(T, p, f)[1]
 
 
 class System(Module):
@@ -69,6 +76,15 @@ class System(Module):
     @property
     def size(self) -> int:
         return len(self.model.constants.M)
+
+    @property
+    def hosts(self) -> Array:
+        return jnp.array([solid.host for solid in self.solids]).reshape(-1, self.size)
+
+    def tabulated(self) -> "System":
+        """The same system for use inside loops: a hydrate's cell potentials are evaluated once."""
+        solids = [s._replace(solid=_Tabulated(s.solid, len(s.guests))) for s in self.solids]
+        return self._replace(solids=solids)
 
 
 class Phases(NamedTuple):
