@@ -30,6 +30,8 @@ from helmholtz.eos._components import Component
 from helmholtz.eos._fluid_model import FluidModel
 from helmholtz.files._datasets import Dataset, Measurements
 from helmholtz.files._measurements import read_measurements
+from helmholtz.fitting._compare import Comparison, compare
+from helmholtz.fitting._fit import Fit, fit
 from helmholtz.mixtures._cubic_models import (
     EPPR78,
     PPR78,

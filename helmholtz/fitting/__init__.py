@@ -1,0 +1,1 @@
+"""Compare models with measurements, and fit their parameters."""

@@ -1,0 +1,188 @@
+"""What a fit minimises: the weighted loss of every deviation, as a function of the parameters."""
+
+import math
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from helmholtz._errors import InputError
+from helmholtz.files._datasets import _mentions
+from helmholtz.fitting._measures import PERCENT, Target
+from helmholtz.fitting._solver import IMAGINARY_STEP, Solver
+from helmholtz.fitting._unknowns import Unknowns
+
+# A point without a solution counts as the worst solved one of its dataset, and at least as this
+# many typical deviations. So losing points does not pay.
+_UNSOLVED = 10.0
+_NOTHING_SOLVED = 1e4
+_QUIET_SECONDS = 3.0
+
+# The loss as a function of z = residual^2, with its first two derivatives.
+LOSSES: dict[str, Callable[[np.ndarray], Sequence[np.ndarray]]] = {
+    "squares": lambda z: (z, np.ones_like(z), np.zeros_like(z)),
+    "soft_l1": lambda z: (2 * (np.sqrt(1 + z) - 1), (1 + z) ** -0.5, -0.5 * (1 + z) ** -1.5),
+    "huber": lambda z: (
+        np.where(z > 1, 2 * np.sqrt(z) - 1, z),
+        np.maximum(z, 1) ** -0.5,
+        -0.5 * (z > 1) * np.maximum(z, 1) ** -1.5,
+    ),
+    "cauchy": lambda z: (np.log1p(z), 1 / (1 + z), -1 / (1 + z) ** 2),
+    "absolute": lambda z: (np.sqrt(z),),
+}
+
+
+class Trial(NamedTuple):
+    """One set of parameter values, scored."""
+
+    values: np.ndarray
+    residuals: np.ndarray  # in typical deviations
+    solved: np.ndarray
+    score: float
+    solver: Solver | None  # None where the model refuses the values
+
+
+class Score:
+    """Residuals, one for each part of each point of each target, and their Jacobian."""
+
+    def __init__(
+        self,
+        unknowns: Unknowns,
+        targets: Sequence[Target],
+        loss: str,
+        weights: Any,
+        progress: bool | None,
+    ) -> None:
+        self.unknowns, self.targets, self.loss = unknowns, targets, loss
+        shares = [
+            weight[:, None] * target.counts / target.counts.sum(axis=1, keepdims=True)
+            for target, weight in zip(targets, _weights(targets, weights), strict=True)
+        ]
+        self.weights = np.concatenate([share.ravel() for share in shares])
+        self.numbers = np.concatenate([np.repeat(t.numbers, len(t.parts)) for t in targets])
+        self.points = len(np.unique(self.numbers))
+        self.evaluations = 0
+        self._typical = [_typical(target) for target in targets]
+        self._progress = _Progress(progress)
+        self._jacobian: tuple[Trial | None, np.ndarray] = (None, np.zeros(0))
+        self.first = self.best = self._last = self._evaluate(unknowns.start, strict=True)
+
+    def at(self, values: np.ndarray) -> Trial:
+        for known in (self._last, self.best):
+            if np.array_equal(values, known.values):
+                return known
+        self._last = self._evaluate(np.array(values), strict=False)
+        if self._last.score < self.best.score:
+            self.best = self._last
+        self._progress.show(self)
+        return self._last
+
+    def jacobian(self, trial: Trial) -> np.ndarray:
+        if trial.solver is None:
+            return np.zeros((len(self.weights), len(trial.values)))
+        if self._jacobian[0] is not trial:
+            trial.solver.differentiate(
+                lambda solids: self.unknowns.directions(trial.values, solids), len(trial.values)
+            )
+            self._jacobian = trial, self._residuals(trial.solver)[0].imag.T / IMAGINARY_STEP
+        return self._jacobian[1]
+
+    def total(self, residuals: np.ndarray) -> float:
+        return float(self.weights @ LOSSES[self.loss](residuals**2)[0]) / self.points
+
+    def unsolved(self, trial: Trial) -> int:
+        return len(np.unique(self.numbers[~trial.solved]))
+
+    def close(self) -> None:
+        self._progress.close()
+
+    def _evaluate(self, values: np.ndarray, strict: bool) -> Trial:
+        self.evaluations += 1
+        try:
+            solver = Solver(*self.unknowns.apply(values))
+            layers, solved = self._residuals(solver)
+        except InputError:
+            if strict:
+                raise
+            residuals = np.full(len(self.weights), _NOTHING_SOLVED)
+            return Trial(values, residuals, residuals == 0, self.total(residuals), None)
+        return Trial(values, layers[0].real, solved, self.total(layers[0].real), solver)
+
+    def _residuals(self, solver: Solver) -> tuple[np.ndarray, np.ndarray]:
+        blocks, solved = [], []
+        for target, typical in zip(self.targets, self._typical, strict=True):
+            block = (target.evaluate(solver)[1] / typical).reshape(solver.layers, -1)
+            ok = np.isfinite(block[0])
+            sizes = np.where(ok, np.abs(block[0].real), 0.0)
+            worst = block[:, np.argmax(sizes), None] if sizes.max() > _UNSOLVED else _UNSOLVED
+            blocks.append(np.where(ok, block, worst))
+            solved.append(ok)
+        layers, ok = np.concatenate(blocks, axis=1), np.concatenate(solved)
+        return (layers if ok.any() else np.full_like(layers, _NOTHING_SOLVED)), ok
+
+
+def _typical(target: Target) -> np.ndarray:
+    """The deviation that counts as 1: a point's own uncertainty, or else the measure's."""
+    measure, own = target.measure, target.data.uncertainty[:, None]
+    if measure.field != "value" or measure.divisor:
+        return np.array(measure.typical)
+    own = 100 * own / target.measured if measure.unit == PERCENT else own
+    return np.where(own > 0, own, measure.typical)
+
+
+def _weights(targets: Sequence[Target], weights: Any) -> list[np.ndarray]:
+    """The weight of each point of each target."""
+    found = [np.ones(len(target.data)) for target in targets]
+    if callable(weights):
+        for own, target in zip(found, targets, strict=True):
+            given = weights(target.data)
+            try:
+                own *= given
+            except (TypeError, ValueError):
+                raise InputError(
+                    f"weights must return one number, or one for each of the {len(own)} points"
+                ) from None
+    elif isinstance(weights, Mapping):
+        for key, weight in weights.items():
+            if not isinstance(weight, int | float | np.number):
+                raise InputError(f"the weight of {key!r} must be a number, not {weight!r}")
+            hits = [np.full(len(t.data), key in (t.name, t.data.kind)) for t in targets]
+            if not any(map(np.any, hits)):
+                hits = [_mentions(target.data.source, key) for target in targets]
+            if not any(map(np.any, hits)):
+                measures = ", ".join(dict.fromkeys(target.name for target in targets))
+                raise InputError(
+                    f"the weight for {key!r} matches no measure ({measures}), kind or source"
+                )
+            for own, hit in zip(found, hits, strict=True):
+                own[hit] *= weight
+    elif weights is not None:
+        raise InputError("weights must be a dict such as {'dy': 0.5}, or a function of a Dataset")
+    every = np.concatenate(found)
+    if not (np.all(np.isfinite(every) & (every >= 0)) and every.any()):
+        raise InputError("weights must be finite, not negative, and not all zero")
+    return found
+
+
+class _Progress:
+    """One line on standard error. Unasked, it shows only to a person, and only in a long fit."""
+
+    def __init__(self, wanted: bool | None) -> None:
+        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        wait = 0.0 if wanted else _QUIET_SECONDS if wanted is None and watched else math.inf
+        self._due, self._shown = time.monotonic() + wait, False
+
+    def show(self, score: Score) -> None:
+        if time.monotonic() >= self._due:
+            self._due, self._shown = time.monotonic() + 0.5, True
+            line = (
+                f"fit: trial {score.evaluations}, best score {score.best.score:.6g}, "
+                f"{score.unsolved(score.best)} of {score.points} points unsolved"
+            )
+            print(f"\r{line:<72}", end="", file=sys.stderr, flush=True)
+
+    def close(self) -> None:
+        if self._shown:
+            print(file=sys.stderr)
