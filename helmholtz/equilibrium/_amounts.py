@@ -9,6 +9,7 @@ So the phases that are present come out by themselves, and the material balance 
 Solids enter with their full energy here, which is also their stability test.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -22,7 +23,7 @@ from helmholtz.equilibrium._conditions import Conditions
 # A trace of ideal gas, which keeps the fugacity finite for a component that no phase takes up.
 GHOST = 1e-30
 _TOLERANCE = 2e-13
-_MAX_STEPS = 200
+_MAX_STEPS = 100
 
 
 class Distribution(NamedTuple):
@@ -41,17 +42,16 @@ class _Search(NamedTuple):
 
 
 def distribute(
-    conditions: Conditions, ln_phi: Array, fluids: Array, start: Distribution
+    conditions: Conditions, ln_phi: Array, admitted: Array, start: Distribution
 ) -> Distribution:
-    """Solve for the amounts of the solids and of those fluid slots that `fluids` selects."""
+    """Solve for the amounts in the admitted slots."""
     z = conditions.z
-    admitted = jnp.concatenate([fluids, conditions.solid_can_form])
     affinity = jnp.exp(-ln_phi)
 
     def step(state: _Search) -> _Search:
         amounts = state.amounts
         here, K_response = _balance(conditions, affinity, amounts, state.best)
-        S = _saturations(conditions, here)
+        S = saturations(conditions, here)
         Q = jnp.sum(amounts * (1 - S)) + jnp.sum(z * here.mu)
         downhill = here.converged & (state.Q + 1e-14 * (10 + jnp.abs(Q)) > Q)
 
@@ -73,13 +73,13 @@ def distribute(
         )
 
     # Should the old amounts not hold the feed any more, retreat leads towards fluids alone.
-    only_fluids = jnp.concatenate([fluids, jnp.zeros_like(conditions.solid_can_form)])
+    only_fluids = admitted & (jnp.arange(len(admitted)) < len(ln_phi))
     safe = start._replace(amounts=1.0 * only_fluids, converged=jnp.array(False))
     first = _Search(jnp.where(admitted, start.amounts, 0.0), safe, jnp.array(jnp.inf), 0)
     return lax.while_loop(lambda s: ~s.best.converged & (s.steps < _MAX_STEPS), step, first).best
 
 
-def _saturations(conditions: Conditions, at: Distribution) -> Array:
+def saturations(conditions: Conditions, at: Distribution) -> Array:
     """A fluid's S is the sum of its mole fractions; a solid's is its host's share alone."""
     fluids = len(at.amounts) - len(conditions.hosts)
     counted = jnp.concatenate([jnp.ones((fluids, len(at.mu))), conditions.hosts])
@@ -105,47 +105,66 @@ def _balance(
     conditions: Conditions, affinity: Array, amounts: Array, earlier: Distribution
 ) -> tuple[Distribution, Array]:
     """The fugacities at which these amounts hold the feed, and -d mu / d amounts."""
-    fluids, size = affinity.shape
+    fluids = len(affinity)
     in_fluids = jnp.sum(amounts[:fluids, None] * affinity, axis=0) + GHOST
     if len(amounts) == fluids:
         K = affinity / in_fluids
-        balanced = Distribution(amounts, -jnp.log(in_fluids), K, earlier.solid_slope, jnp.array(True))
+        balanced = Distribution(
+            amounts, -jnp.log(in_fluids), K, earlier.solid_slope, jnp.array(True)
+        )
         return balanced, K.T
 
-    solid_amounts = amounts[fluids:, None]
-
-    def in_solids(mu: Array) -> tuple[Array, Array]:
-        K = conditions.solid_uptakes(mu)
-        return jnp.sum(solid_amounts * K, axis=0), K
-
-    def slope_at(mu: Array) -> tuple[Array, Array]:
-        return lax.cond(
-            jnp.any(solid_amounts > 0),
-            jax.jacfwd(in_solids, has_aux=True),
-            lambda mu: (jnp.zeros((size, size)), conditions.solid_uptakes(mu)),
-            mu,
-        )
-
-    def step(carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        mu, best_mu, best_error, _, _, _, steps = carry
-        solid_slope, solid_K = slope_at(mu)
-        held_by_fluids = in_fluids * jnp.exp(mu)
-        held = held_by_fluids + jnp.maximum(jnp.sum(solid_amounts * solid_K, axis=0), 0.0)
-        K = jnp.concatenate([affinity * jnp.exp(mu), solid_K])
-        right = jnp.concatenate([(held * jnp.log(held))[:, None], K.T], axis=1)
-        solution = solve(jnp.diag(held_by_fluids) + solid_slope, right)
-        error = jnp.max(jnp.abs(jnp.log(held)))
-        better = error < best_error
-        newton = mu - solution[:, 0] / jnp.maximum(1.0, jnp.max(jnp.abs(solution[:, 0])) / 8)
-        ahead = jnp.where(better, newton, 0.7 * best_mu + 0.3 * mu)
-        kept = choose(better, (mu, error, K, solid_slope, solution[:, 1:]), carry[1:6])
-        return ahead, *kept, steps + 1
-
     # Exact unless a solid has guests, whose uptake is not proportional to their fugacity.
+    solid_amounts = amounts[fluids:, None]
     solid_affinity = jnp.maximum(earlier.K[fluids:], 0.0) * jnp.exp(-earlier.mu)
     mu = -jnp.log(in_fluids + jnp.sum(solid_amounts * solid_affinity, axis=0))
-    first = (mu, earlier.mu, jnp.array(jnp.inf), earlier.K, earlier.solid_slope, earlier.K.T, 0)
-    _, mu, error, K, solid_slope, K_response, _ = lax.while_loop(
-        lambda c: (c[2] > jnp.where(c[6] < 6, 5e-14, 1e-12)) & (c[6] < 25), step, first
+
+    def uptakes(mu: Array) -> Array:
+        return jnp.concatenate([affinity * jnp.exp(mu), conditions.solid_uptakes(mu)])
+
+    def proportional() -> tuple[Distribution, Array]:
+        K = uptakes(mu)
+        slope = jnp.diag(jnp.sum(solid_amounts * K[fluids:], axis=0))
+        return Distribution(amounts, mu, K, slope, jnp.array(True)), K.T
+
+    if not conditions.has_guests.any():
+        return proportional()
+    return lax.cond(
+        jnp.any(conditions.has_guests & (amounts[fluids:] > 0)),
+        lambda: _balance_guests(uptakes, in_fluids, earlier._replace(amounts=amounts, mu=mu), fluids),
+        proportional,
     )
-    return Distribution(amounts, mu, K, solid_slope, error < 1e-12), K_response
+
+
+def _balance_guests(
+    uptakes: Callable[[Array], Array], in_fluids: Array, start: Distribution, fluids: int
+) -> tuple[Distribution, Array]:
+    """Newton's method on the logarithm of the material balance."""
+
+    def in_solids(mu: Array) -> tuple[Array, Array]:
+        K = uptakes(mu)
+        return jnp.sum(start.amounts[fluids:, None] * K[fluids:], axis=0), K
+
+    def step(carry: tuple) -> tuple:
+        mu, best, _, least_error, steps = carry
+        solid_slope, K = jax.jacfwd(in_solids, has_aux=True)(mu)
+        held_by_fluids = in_fluids * jnp.exp(mu)
+        held_by_solids = jnp.sum(start.amounts[fluids:, None] * K[fluids:], axis=0)
+        held = held_by_fluids + jnp.maximum(held_by_solids, 0.0)
+        error = jnp.max(jnp.abs(jnp.log(held)))
+        # Full cages do not respond to fugacity at all. This little give points the way out.
+        give = 1e-2 * jnp.minimum(error, 1.0) * held
+        right = jnp.concatenate([(held * jnp.log(held))[:, None], K.T], axis=1)
+        solution = solve(jnp.diag(held_by_fluids + give) + solid_slope, right)
+        newton = mu - solution[:, 0] / jnp.maximum(1.0, jnp.max(jnp.abs(solution[:, 0])) / 6)
+        here = Distribution(start.amounts, mu, K, solid_slope, error < 1e-12)
+        better = error < 1.001 * least_error
+        kept = choose(better, (here, solution[:, 1:], error), carry[1:4])
+        return jnp.where(better, newton, 0.7 * best.mu + 0.3 * mu), *kept, steps + 1
+
+    def unfinished(carry: tuple) -> Array:
+        error, steps = carry[3:]
+        return (error > jnp.where(steps < 6, 5e-14, 1e-12)) & (steps < 40)
+
+    first = (start.mu, start._replace(converged=jnp.array(False)), start.K.T, jnp.inf, 0)
+    return lax.while_loop(unfinished, step, first)[1:3]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from helmholtz._fluid import Constants
@@ -34,6 +35,13 @@ def wilson_ln_K(constants: Constants, T: Array, p: Array) -> Array:
     return jnp.log(constants.pc / p) + 5.373 * (1 + constants.omega) * (1 - constants.Tc / T)
 
 
+def tempered(substitution: Array, newton: Array) -> Array:
+    """Newton's step in logarithms, kept within reach of the safe but slow substitution step."""
+    largest = jnp.max(jnp.abs(newton - substitution))
+    step = substitution + (newton - substitution) / jnp.maximum(1.0, largest / 2)
+    return jnp.where(jnp.isfinite(largest), step, substitution)
+
+
 class Conditions:
     """Evaluates phases, with all that depends on T and p alone done once."""
 
@@ -43,6 +51,7 @@ class Conditions:
         self.ln_p = jnp.log(p)
         self.wilson = wilson_ln_K(self.model.constants, T, p)
         self.hosts = system.hosts
+        self.has_guests = np.array([len(solid.guests) > 0 for solid in system.solids], dtype=bool)
         self.solid_can_form = jnp.array([s.can_form(T, z) for s in system.solids], dtype=bool)
         self._ln_host_fugacities = [
             hoist(functools.partial(solid.ln_host_fugacity, self.model, T, p), z)

@@ -13,7 +13,7 @@ from jax import lax
 from helmholtz._module import Array
 from helmholtz.engine._arrays import choose, map_where, matmul, matvec, solve_definite
 from helmholtz.equilibrium._amounts import GHOST, Distribution, distribute
-from helmholtz.equilibrium._conditions import Conditions, Fluid
+from helmholtz.equilibrium._conditions import Conditions, Fluid, tempered
 from helmholtz.equilibrium._density import Root
 
 _MAX_STEPS = 150
@@ -39,8 +39,8 @@ class _Search(NamedTuple):
     steps: Array
 
 
-def minimize_gibbs(conditions: Conditions, start: Split) -> Split:
-    """From any compositions. A fluid whose amount falls to zero is dropped."""
+def minimize_gibbs(conditions: Conditions, start: Split, solids: Array) -> Split:
+    """From any compositions, with these solids admitted. A fluid whose amount falls to zero is dropped."""
     z, slots = conditions.z, len(start.present)
 
     def step(state: _Search) -> _Search:
@@ -75,7 +75,8 @@ def minimize_gibbs(conditions: Conditions, start: Split) -> Split:
         length = jnp.where(downhill, 1.0, 0.3 * state.length)
         ln_phi = base.distribution.mu - base.ln_K + length * direction
         ln_phi = jnp.where(base.present[:, None], ln_phi, 0.0)
-        distribution = distribute(conditions, ln_phi, base.present, base.distribution)
+        admitted = jnp.concatenate([base.present, solids])
+        distribution = distribute(conditions, ln_phi, admitted, base.distribution)
         ln_K = distribution.mu - ln_phi
         remains = distribution.amounts[:slots] > 0
 
@@ -90,7 +91,7 @@ def minimize_gibbs(conditions: Conditions, start: Split) -> Split:
             error=jnp.where(downhill, error, state.error),
             length=length,
             by_newton=use_newton,
-            steps=state.steps + 1,
+            steps=state.steps + jnp.where(distribution.converged, 1, _MAX_STEPS // 5),
         )
 
     start = start._replace(converged=jnp.array(False))
@@ -125,7 +126,5 @@ def _newton(z: Array, at: Distribution, response: Array, residual: Array) -> Arr
     d_amounts, _ = solve_definite(matrix, jnp.where(active, coupling[:, 0] - heights, 0.0)[:, None])
     d_mu = effects[:, 0] - matvec(effects[:, 1:], d_amounts[:, 0])
 
-    change = d_mu - matvec(response, d_mu - residual)
-    largest = jnp.max(jnp.where(active[:slots, None], jnp.abs(change - residual), 0.0))
-    damped = residual + (change - residual) / jnp.maximum(1.0, largest / 2)
-    return jnp.where(jnp.isfinite(largest), damped, residual)
+    newton = d_mu - matvec(response, d_mu - residual)
+    return tempered(residual, jnp.where(active[:slots, None], newton, residual))

@@ -7,7 +7,7 @@ from jax import lax
 
 from helmholtz._module import Array
 from helmholtz.engine._arrays import choose, matvec, one_hot, row
-from helmholtz.equilibrium._conditions import Conditions
+from helmholtz.equilibrium._conditions import Conditions, tempered
 from helmholtz.equilibrium._density import Root, branch
 
 # A phase must lie this far below the plane, in units of RT, to count as an instability.
@@ -134,7 +134,7 @@ def _descend(conditions: Conditions, mu: Array, known: Known, start: Array, hint
 
         def newton() -> tuple[Array, Array]:
             change = matvec(conditions.response(x, fluid.rho), distance - gradient)
-            return conditions.normalized(ln_K + change / jnp.maximum(1, jnp.max(x * change**2)))
+            return conditions.normalized(ln_K + tempered(distance - gradient, change))
 
         slow = downhill & ~settled & (state.steps > 1) & (error > 0.1 * state.error)
         next_ln_K, next_x = lax.cond(slow, newton, lambda: (next_ln_K, next_x))

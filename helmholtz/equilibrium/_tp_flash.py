@@ -1,6 +1,7 @@
 """The flash at given T and p: test the stability, add the phase found, minimise, and repeat."""
 
 import dataclasses
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
@@ -8,7 +9,7 @@ from jax import lax
 from helmholtz._errors import Status
 from helmholtz._module import Array
 from helmholtz.engine._arrays import choose, matmul, one_hot
-from helmholtz.equilibrium._amounts import Distribution
+from helmholtz.equilibrium._amounts import Distribution, saturations
 from helmholtz.equilibrium._coexistence import LN_P, LN_T, Equations, fixed_feed, fixing
 from helmholtz.equilibrium._conditions import Conditions, Fluid
 from helmholtz.equilibrium._density import branch
@@ -21,34 +22,51 @@ _SLOTS = MAX_FLUIDS + 1  # a new phase needs room beside the one that it will re
 _MAX_ROUNDS = 12
 
 
+class _Round(NamedTuple):
+    split: Split
+    trial: Trial
+    solids: Array  # those admitted so far
+    count: Array
+    unfinished: Array
+
+
 def tp_flash(system: System, T: Array, p: Array, z: Array) -> tuple[Phases, Array]:
     """The stable state, and how far above its tangent plane (in RT) the nearest other phase is."""
     conditions = Conditions(system, T, p, z)
 
-    def improve(carry: tuple[Split, Trial, Array]) -> tuple[Split, Trial, Array]:
-        split, trial, rounds = carry
-        split = minimize_gibbs(conditions, _with_trial(split, trial))
+    def solid_heights(split: Split) -> Array:
+        """-ln S of each solid that could form and has not."""
+        at = split.distribution
+        absent = conditions.solid_can_form & (at.amounts[_SLOTS:] == 0)
+        return jnp.where(absent, -jnp.log(saturations(conditions, at)[_SLOTS:]), jnp.inf)
+
+    def improve(state: _Round) -> _Round:
+        split = minimize_gibbs(conditions, state.split, conditions.solid_can_form & state.solids)
         x = z * jnp.exp(split.ln_K)
         known = Known(split.ln_K, x, split.fluid.root.delta, split.present & split.fluid.exists)
-        return split, lowest_trial(conditions, split.distribution.mu, known), rounds + 1
-
-    def unfinished(carry: tuple[Split, Trial, Array]) -> Array:
-        split, trial, rounds = carry
-        return trial.unstable & ~jnp.all(split.present) & (rounds < _MAX_ROUNDS)
+        trial = lowest_trial(conditions, split.distribution.mu, known)
+        adds_fluid = trial.unstable & ~jnp.all(split.present) & (state.count < _MAX_ROUNDS)
+        adds_solids = ~adds_fluid & jnp.any(~state.solids & (solid_heights(split) < 0))
+        return _Round(
+            split=choose(adds_fluid, _with_trial(split, trial), split),
+            trial=trial,
+            solids=state.solids | adds_solids,
+            count=jnp.where(adds_solids, 0, state.count + 1),
+            unfinished=adds_fluid | adds_solids,
+        )
 
     # The sign of the Rachford-Rice function halfway between the bubble and the dew point.
     dense = jnp.sum(z * jnp.tanh(conditions.wilson / 2)) < 0
     feed = Trial(jnp.zeros_like(z), branch(dense), jnp.array(-jnp.inf), jnp.array(True))
-    split, trial, _ = lax.while_loop(unfinished, improve, (_nothing(system), feed, 0))
+    # Hydrates wait for the other phases: an unsplit feed's fugacities can be absurdly high.
+    first = _Round(_with_trial(_nothing(system), feed), feed, ~conditions.has_guests, 0, True)
+    split, trial, *_ = lax.while_loop(lambda state: state.unfinished, improve, first)
 
     status = jnp.where(split.converged & trial.settled & ~trial.unstable, 0, Status.NOT_CONVERGED)
     status = jnp.where(jnp.all(split.present), Status.TOO_MANY_PHASES, status)
     status = jnp.where(jnp.any(split.present & ~split.fluid.exists), Status.NO_SOLUTION, status)
-    at = split.distribution
-    solid_S = jnp.sum(at.K[_SLOTS:] * conditions.hosts * z, axis=1)
-    absent = conditions.solid_can_form & (at.amounts[_SLOTS:] == 0)
-    margin = jnp.min(jnp.where(absent, -jnp.log(solid_S), jnp.inf), initial=jnp.inf)
-    return _as_phases(system, conditions, split, status), jnp.minimum(margin, trial.distance)
+    margin = jnp.min(jnp.append(solid_heights(split), trial.distance))
+    return _as_phases(system, conditions, split, status), margin
 
 
 def _nothing(system: System) -> Split:
