@@ -79,26 +79,25 @@ def standard_potentials(model: AbstractFluid, T: Array, R: Array) -> Array:
 def fluid_properties(
     model: AbstractFluid, T: Array, p: Array, z: Array, w: Array
 ) -> dict[str, Array]:
-    """The fields of `State`. p is passed, as a liquid's own is blurred by round-off."""
-    first = fluid_potentials(model, T, z, w)
-    rho, x = first.rho, first.x
-    R = model.gas_constant(x)
+    """The fields of `State`. Pass p if known, else NaN: round-off blurs a liquid's own."""
 
-    def alpha(T: Array) -> Array:
-        return model.residual(T, rho, x) + jnp.sum(x * model.ideal.alpha0(T))
+    def varied(change: Array) -> tuple[Array, Potentials]:
+        at = fluid_potentials(model, T + change[0], z, w + change[1])
+        return jnp.stack([at.p, at.s]), at
 
-    _, d_T, d_TT = derivatives(alpha, T, 2)
+    ((dp_dT, dp_dln_rho), (ds_dT, _)), first = jax.jacfwd(varied, has_aux=True)(jnp.zeros(2))
+    rho = first.rho
     return phase_fields(
         model,
         T=T,
-        p=p,
+        p=jnp.where(jnp.isnan(p), first.p, p),
         rho=rho,
-        x=x,
+        x=first.x,
         h=first.h,
         s=first.s,
-        cv=-R * T * (2 * d_T + T * d_TT),
-        dp_dT=derivatives(lambda T: pressure(model, T, rho, x), T, 1)[1],
-        dp_drho=derivatives(lambda rho: pressure(model, T, rho, x), rho, 1)[1],
+        cv=T * ds_dT,
+        dp_dT=dp_dT,
+        dp_drho=dp_dln_rho / rho,
         ln_f=first.ln_f + safe_log(z),
         ln_f_per_x=first.ln_f - w + jnp.log(rho),
         alphar=first.alphar,

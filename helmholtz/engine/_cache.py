@@ -20,6 +20,11 @@ from jax.experimental import serialize_executable
 
 _SIZE_LIMIT = 1 << 30  # bytes; the least recently used entries go first
 _DIGEST_SIZE = 32
+_COMPILER_OPTIONS = {
+    "xla_backend_optimization_level": 2,  # as fast as 3, and compiles sooner
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_experimental_ynn_fusion_type": "",  # a library call would split the kernel
+}
 
 
 def directory() -> Path | None:
@@ -52,7 +57,7 @@ def cached_compile(name: str | None, lower: Callable[[], tuple[Any, Any]]) -> tu
     program_key = _key(lowered.as_text())
     executable = _load(program_key)
     if executable is None:
-        executable = lowered.compile()
+        executable = lowered.compile(_COMPILER_OPTIONS)
         _write(program_key, lambda: serialize_executable.serialize(executable))
     _write(pointer_key, lambda: (program_key, notes))
     return executable, notes
@@ -67,7 +72,8 @@ def _platform() -> str:
     """All that machine code depends on; a home folder may be shared by unlike machines."""
     features = np._core._multiarray_umath.__cpu_features__  # type: ignore[attr-defined]
     versions = (sys.version, jax.__version__, jaxlib.__version__, np.__version__)
-    return repr((versions, platform.machine(), features, os.environ.get("XLA_FLAGS")))
+    options = (os.environ.get("XLA_FLAGS"), _COMPILER_OPTIONS)
+    return repr((versions, platform.machine(), features, options))
 
 
 @functools.cache

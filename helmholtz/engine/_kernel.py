@@ -164,7 +164,7 @@ def _describe(item: Any) -> str | None:
         return repr(item)
     if item in (tuple, list, dict, type(None)):
         return repr(item)
-    ours = getattr(item, "__module__", "").startswith("helmholtz.")
+    ours = str(getattr(item, "__module__", "")).startswith("helmholtz.")
     if ours and hasattr(item, "__qualname__"):
         return None if "<" in item.__qualname__ else f"{item.__module__}.{item.__qualname__}"
     return repr(item) if ours and " at 0x" not in repr(item) else None

@@ -60,6 +60,7 @@ def solid_properties(
     by_conditions = slopes[:2, :2] - matmul(slopes[:2, 2:], solve(uptake, slopes[2:, :2]))
     moles = jnp.sum(at.K * z)
     (cp, _), (dv_dT, dv_dp) = by_conditions / moles
+    dv_dp = jnp.minimum(dv_dp, -1e-30)  # a user's solid may be incompressible
     rho = moles / at.v
     ln_K = jnp.log(jnp.where(at.K > 0, at.K, 1.0) / moles)
     fields = phase_fields(
@@ -78,4 +79,4 @@ def solid_properties(
         alphar=jnp.array(jnp.nan),
     )
     cages = lax.switch(k, [solid.occupancies for solid in system.solids], T, p, z * jnp.exp(mu))
-    return fields, moles, cages
+    return fields | {"cp": cp}, moles, cages
