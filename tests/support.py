@@ -3,9 +3,11 @@
 import csv
 from pathlib import Path
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
+import helmholtz as hz
 from helmholtz.eos._components import canonical_name
 
 DATA = Path(__file__).parent / "data"
@@ -35,3 +37,10 @@ def embedded(model, names, fractions):
     z = np.zeros(len(model.components))
     z[columns] = fractions
     return z, columns
+
+
+class VanDerWaals(hz.FluidModel):
+    """A user's own model, in corresponding states: it has no closed-form roots to help it."""
+
+    def alphar(self, delta, tau, x):
+        return -jnp.log(1 - delta / 3) - 9 / 8 * delta * tau
