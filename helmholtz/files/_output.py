@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import errno
+import math
 import os
 import re
 import secrets
@@ -76,12 +77,12 @@ def write_columns(file: IO[str], columns: Mapping[str, Collection[Any]]) -> None
 
 
 def _cell(value: Any) -> str:
-    if getattr(value, "ndim", None) == 0:
+    if not isinstance(value, float) and getattr(value, "ndim", None) == 0:
         value = value.item()
     if value is None:
         return ""
     if isinstance(value, float):
-        return "" if np.isnan(value) else repr(value)
+        return "" if math.isnan(value) else float.__repr__(value)
     text = str(value).replace("\r\n", "\n").replace("\r", "\n")
     start = text.lstrip()
     is_formula = start.startswith(("=", "+", "-", "@")) and len(start) > 1
