@@ -26,6 +26,9 @@ from helmholtz._results import Equilibrium, State, WaterLimit
 from helmholtz._solid import TriplePoint
 from helmholtz._state import partial_molar, state, virial
 from helmholtz._storage import load, save
+from helmholtz._sweep import sweep
+from helmholtz._tables import PropertyTable, property_table
+from helmholtz.curves._depressurization import depressurization
 from helmholtz.eos._components import Component
 from helmholtz.eos._fluid_model import FluidModel
 from helmholtz.files._datasets import Dataset, Measurements
