@@ -29,6 +29,7 @@ from helmholtz._storage import load, save
 from helmholtz._sweep import sweep
 from helmholtz._tables import PropertyTable, property_table
 from helmholtz.curves._depressurization import depressurization
+from helmholtz.curves._three_phase import three_phase_lines
 from helmholtz.eos._components import Component
 from helmholtz.eos._fluid_model import FluidModel
 from helmholtz.files._datasets import Dataset, Measurements

@@ -25,7 +25,7 @@ from helmholtz.equilibrium._coexistence import (
     step_size,
 )
 from helmholtz.equilibrium._continuation import Curve, Newton
-from helmholtz.equilibrium._kinds import named
+from helmholtz.equilibrium._kinds import ABSENT, named
 from helmholtz.equilibrium._system import MAX_FLUIDS, Phases, System
 from helmholtz.equilibrium._tp_flash import TPFlash
 
@@ -33,6 +33,7 @@ from helmholtz.equilibrium._tp_flash import TPFlash
 _LN_T_STEP, _LN_P_STEP, _SHIFT_STEP, _W_STEP = 0.05, 0.7, 0.7, 1.5
 # A flash has found the same tangent plane if no ln f differs by more than this.
 _SAME_PLANE = 1e-7
+_SAME_PHASE = 1e-4  # relative difference in partial densities
 
 
 class Columns(NamedTuple):
@@ -62,6 +63,9 @@ class CoexistenceCurve(Curve):
 
     directions: int
 
+    def __call__(self, system: System, inputs: Array) -> dict[str, Array]:
+        return super().__call__(system.tabulated(), inputs)
+
     def notes(self, system: System) -> int:
         return (MAX_FLUIDS + len(system.solids)) * (1 + system.size)
 
@@ -75,7 +79,7 @@ class CoexistenceCurve(Curve):
         both = jax.tree.map(lambda *pair: jnp.stack(pair), errors, nudge)
         changes = jax.vmap(lambda e: correction(equations, phases, linear, e)[:6])(both)
         change, tangent = jnp.concatenate([part.reshape(2, -1) for part in changes], axis=1)
-        size = step_size(Phases(*(part[0] for part in changes), *phases[6:]))
+        size = step_size(Phases._make([*(part[0] for part in changes), *phases[6:]]))
         state, slots = named(system, equations.feed(phases.shift), phases), len(phases.amounts)
         K = linear.matrix[slots : slots + system.size, -slots:].T
         return Newton(
@@ -222,15 +226,26 @@ class Coexistence:
         present, ok = solution[:, -self.slots - 1 : -1] > 0, solution[:, -1] == Status.OK
         return Flashed(u, present, ok, table[:, slice(*layout["kinds"][:2])].astype(int))
 
-    def flash_at(self, u: np.ndarray) -> tuple[Flashed, np.ndarray]:
-        """The stable state of each point's feed, and whether it has the point's fugacities."""
-        found = self.flash(np.exp(u[:, 0]), np.exp(u[:, 1]), u[:, self.at.shift])
+    def flash_at(self, u: np.ndarray, present: Array = False) -> tuple[Flashed, np.ndarray]:
+        """The stable state of each point's feed, and whether it is that point.
+
+        It is if it has the same fugacities, or only phases that are `present` in the point: beside
+        a nearly pure phase, round-off decides the fugacity of a trace.
+        """
+        found, fluids = self.flash(*np.exp(u[:, :2]).T, u[:, self.at.shift]), slice(MAX_FLUIDS)
         mu = self.at.mu[self.z > 0]
-        return found, found.ok & (np.abs(found.u[:, mu] - u[:, mu]).max(axis=1) < _SAME_PLANE)
+        same = np.abs(found.u[:, mu] - u[:, mu]).max(axis=1) < _SAME_PLANE
+        if not same.all():
+            known = np.array(np.broadcast_to(present, found.present.shape))
+            own, theirs = self.densities(u)[:, None], self.densities(found.u)[:, :, None]
+            alike = np.abs(own - theirs).sum(axis=-1) < _SAME_PHASE * own.sum(axis=-1)
+            known[:, fluids] = np.any(alike & known[:, None, fluids], axis=-1)
+            same |= np.all(known | ~found.present, axis=1)
+        return found, found.ok & same
 
     def stable(self, trace: Trace) -> np.ndarray:
         """Per point. One that is critical, or whose flash fails, is judged by its neighbours."""
-        found, stable = self.flash_at(trace.u)
+        found, stable = self.flash_at(trace.u, self.kinds(trace) != ABSENT)
         judged = found.ok & ~trace.critical
         if judged.all() or not judged.any():
             return stable

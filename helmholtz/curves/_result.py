@@ -1,12 +1,19 @@
 """What all curves and diagrams share: they are immutable, print, plot and write CSV."""
 
-from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from helmholtz._errors import InputError, UnsolvedWarning, warn
+from helmholtz._inputs import quantity
 from helmholtz._printing import Printable
+from helmholtz.curves._tracing import FAILURES
+from helmholtz.equilibrium._system import System
 from helmholtz.files._output import FilePath, write_csv
+
+Item = TypeVar("Item")
 
 
 class End(NamedTuple):
@@ -18,6 +25,36 @@ class End(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.reason} ({self.T:.6g} K, {self.p / 1e6:.6g} MPa)"
+
+
+class Named(Mapping[str, Item]):
+    """A dictionary that cannot be changed, and that lists its names when one is missing."""
+
+    def __init__(self, items: Mapping[str, Item]) -> None:
+        self._items = dict(items)
+
+    @classmethod
+    def numbered(cls, pairs: Iterable[tuple[str, Item]]) -> Self:
+        """A name that comes again gets a number, as in "V-Lc-Ic (2)"."""
+        items, names = {}, []
+        for name, item in pairs:
+            names.append(name)
+            items[name if name not in items else f"{name} ({names.count(name)})"] = item
+        return cls(items)
+
+    def __getitem__(self, name: str) -> Item:
+        if name not in self._items:
+            raise KeyError(f"there is no {name!r}; choose from {list(self)}")
+        return self._items[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __repr__(self) -> str:
+        return f"<{', '.join(self) or 'none'}>"
 
 
 class CurveResult(Printable):
@@ -57,6 +94,47 @@ class CurveResult(Printable):
 
     def _draw(self, ax: Any, **style: Any) -> None:
         raise NotImplementedError
+
+
+def limit(name: str, kind: str, value: Any) -> float:
+    """One plain number of a kind that `quantity` knows, such as "T"."""
+    try:
+        number = quantity(kind, value)
+    except InputError as error:
+        raise InputError(re.sub(rf"\b{kind}\b", name, str(error))) from None
+    if not isinstance(number, float | np.ndarray) or np.ndim(number):
+        raise InputError(f"{name} must be one plain number")
+    return float(number)
+
+
+def warn_if_incomplete(what: str, ends: Iterable[End]) -> None:
+    for end in ends:
+        if end.reason in FAILURES:
+            warn(f"{what} stops early: {end}", UnsolvedWarning)
+
+
+def warn_of_caveats(system: System, z: np.ndarray, temperatures: Sequence[np.ndarray]) -> None:
+    """The weak points of the model and its solids. A diagram may leave their range unwarned."""
+    model, T = system.model, np.concatenate([np.zeros(0), *temperatures])
+    messages = model._cautions(T.min(), T.max(), z > 0) if len(T) else []
+    names = [name for name, share in zip(model.components, z, strict=True) if share > 0]
+    messages += [message for s in system.solids for message in s.solid._cautions(names)]
+    for message in dict.fromkeys(messages):
+        warn(message)
+
+
+def pressure_axes(ax: Any, symbols: Sequence[str], *, log: bool) -> None:
+    """Dress the axes of a plot of p against T. What is already there is kept."""
+    if log:
+        ax.set_yscale("log")
+        ax.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
+    formulas = (re.sub(r"(?<=[A-Za-z])(\d+)", r"$_{\1}$", s.replace("$", "")) for s in symbols)
+    ax.set_title(ax.get_title() or " + ".join(formulas))
+    ax.set_xlabel(ax.get_xlabel() or "$T$ / K")
+    ax.set_ylabel(ax.get_ylabel() or "$p$ / MPa")
+    ax.tick_params(which="both", direction="in", top=True, right=True)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(fontsize=8.5, frameon=False)
 
 
 def new_axes(size: tuple[float, float] = (7.0, 5.0)) -> Any:

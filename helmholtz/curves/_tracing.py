@@ -17,7 +17,14 @@ _REASONS = {
     Stop.STALLED: "no solution found beyond",
     Stop.NO_START: "no solution found at the start",
     Stop.LENGTH: "too many points",
+    Stop.NEAR_CRITICAL: "no way across a critical point",
 }
+UNRESOLVED = "another phase is stable beyond"
+# The reasons that say that a curve is incomplete.
+FAILURES = {UNRESOLVED, *(text for stop, text in _REASONS.items() if stop >= Stop.STALLED)}
+# `Course.jump` and `nearest`, tried in turn. The non-analytic terms of reference equations tangle
+# a curve within millikelvins of a critical point, and a longer jump clears the tangle.
+_JUMPS = ((0.06, 0.033), (0.15, 0.06), (0.3, 0.1), (0.06, 0.0))
 
 
 class Limit(NamedTuple):
@@ -48,9 +55,12 @@ class Trace:
     def reversed(self) -> Self:
         return dataclasses.replace(self[::-1], tangents=-self.tangents[::-1])
 
+    def ended(self, stop: Stop, reason: str) -> Self:
+        return dataclasses.replace(self, stop=stop, reason=reason)
+
     def then(self, *others: "Trace") -> Self:
         """These points and those of the others, with the last one's stop."""
-        parts = (self, *others)
+        parts: list[Trace] = [self, *others]
         names = ("u", "tangents", "notes", "critical")
         arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
         return type(self)(**arrays, stop=parts[-1].stop, reason=parts[-1].reason)
@@ -83,12 +93,29 @@ class Tracer:
         max_points: int = 2000,
     ) -> Trace:
         """Solve heading . u = value (by default, as in the guess), and go where that rises."""
-        limits, origin = limits or {}, np.full(len(guess), np.nan)
         value = heading @ guess if value is None else value
+        for jump in _JUMPS:
+            start, options = (guess, heading, value, step), (through_critical, *jump)
+            trace = self._follow(*start, limits or {}, max_points, options)
+            if trace.stop != Stop.NEAR_CRITICAL:
+                break
+        return trace
+
+    def _follow(
+        self,
+        guess: np.ndarray,
+        heading: np.ndarray,
+        value: float,
+        step: float,
+        limits: Mapping[str, Limit],
+        max_points: int,
+        near_critical: tuple[float, ...],
+    ) -> Trace:
+        origin = np.full(len(guess), np.nan)
         parts: list[Trace] = []
         count = 0
         while True:
-            options = (value, step, max_points - count, through_critical)
+            options = (value, step, max_points - count, *near_critical)
             inputs = self._row(guess, heading, origin, list(limits.values()), options)
             part, limit, step = self._read(run(self.curve, self.model, inputs[None])[0][0])
             stop = Stop.STALLED if parts and part.stop == Stop.NO_START else part.stop
@@ -102,7 +129,7 @@ class Tracer:
         stop = stop or Stop.LENGTH
         reason = list(limits)[limit] if stop == Stop.LIMIT else _REASONS[stop]
         whole = parts[0].then(*parts[1:]) if len(parts) > 1 else parts[0]
-        return Trace(whole.u, whole.tangents, whole.notes, whole.critical, stop, reason)
+        return whole.ended(stop, reason)
 
     def solve(self, guesses: Array, weights: Array, values: Array = None) -> Trace:
         """For each guess, the point with weights . u = value; NaN where there is none."""
@@ -110,7 +137,7 @@ class Tracer:
         weights = np.broadcast_to(weights, guesses.shape)
         values = np.sum(weights * guesses, axis=1) if values is None else values
         rows = [
-            self._row(guess, own, guess, [], (value, 0.0, 1, False))
+            self._row(guess, own, guess, [], (value, 0.0, 1, False, *_JUMPS[-1]))
             for guess, own, value in zip(
                 guesses, weights, np.broadcast_to(values, len(guesses)), strict=True
             )

@@ -19,7 +19,6 @@ LIMITS = 8
 CAPACITY = 96  # points per call
 
 _TURN = 0.2  # radians per step
-_JUMP = 0.06  # the gap from which a critical point is jumped
 _NEAR_CRITICAL = 0.5
 _SHORTEST = 1e-6
 _ITERATIONS, _FIRST_ITERATIONS = 7, 40
@@ -36,6 +35,7 @@ class Stop(enum.IntEnum):
     STALLED = 5
     NO_START = 6
     LENGTH = 7
+    NEAR_CRITICAL = 8
 
 
 class Newton(NamedTuple):
@@ -63,14 +63,16 @@ class Course(NamedTuple):
     step: Array  # the first, as a share of the longest
     points: Array  # at most; 1 just solves for the first
     through_critical: Array
+    jump: Array  # the gap from which a critical point is jumped
+    nearest: Array  # the trace gives up if it creeps closer than this gap
 
     @classmethod
     def read(cls, inputs: Array, n: int) -> tuple["Course", Array]:
         """The course at the head of a row of inputs, and the rest of the row."""
         end = (5 + LIMITS) * n
-        vectors, scalars = inputs[:end].reshape(-1, n), inputs[end + LIMITS : end + LIMITS + 4]
+        vectors, scalars = inputs[:end].reshape(-1, n), inputs[end + LIMITS : end + LIMITS + 6]
         fields = (*vectors[:5], vectors[5:], inputs[end : end + LIMITS], *scalars)
-        return cls(*fields), inputs[end + LIMITS + 4 :]
+        return cls(*fields), inputs[end + LIMITS + 6 :]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -203,7 +205,11 @@ class _Follower:
         astray = (aim.stop == Stop.CLOSED) & (self._length(u - origin) > 1e-4)
         ends = crossed & (course.through_critical == 0)
         success = jnp.where(ends, Stop.CRITICAL, jnp.where(astray, 0, aim.stop))
-        failure = jnp.where(first, Stop.NO_START, Stop.STALLED)
+        creeps = ~first & ~crossed & (apart < before) & (apart < course.nearest)
+        success = jnp.where(creeps & (success == 0), Stop.NEAR_CRITICAL, success)
+        tangled = (before > 0) & (before < 4 * course.nearest)
+        failure = jnp.where(tangled, Stop.NEAR_CRITICAL, Stop.STALLED)
+        failure = jnp.where(first, Stop.NO_START, failure)
         failure = jnp.where(solved, Stop.NOT_ADMITTED, failure)
         failure = jnp.where(first | ~(step > _SHORTEST), failure, 0)
 
@@ -230,8 +236,8 @@ class _Follower:
         reach = apart / jnp.where(closing == 0, 1.0, closing)
         meeting = u + reach * tangent
         aligned = (apart > 0) & (closing != 0) & (_dot(self.gap(meeting), meeting) < 0.5 * apart)
-        close = apart < 1.4 * _JUMP
-        approach = jnp.minimum(step, reach * jnp.where(close, 0.5, 1 - _JUMP / apart))
+        close = apart < 1.4 * course.jump
+        approach = jnp.minimum(step, reach * jnp.where(close, 0.5, 1 - course.jump / apart))
         approach = jnp.where(close & (step > 0.7 * reach), 2 * reach, approach)
         length = jnp.where(aligned & (reach > 0), approach, step)
         by_gap = aligned & (apart < _NEAR_CRITICAL) & (jnp.abs(reach) < 8 * length)
