@@ -1,6 +1,7 @@
 """A model against measurements."""
 
 import dataclasses
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -153,7 +154,10 @@ def comparison(solver: Solver, targets: Sequence[Target], left_out: dict[str, in
             Deviations(target.name, unit, target.data, names, measured, computed, deviation)
         )
     # Once for each system, and not for each of its measures.
-    for points in Measurements(target.points for target in targets):
+    systems: dict[Any, list[Dataset]] = {}
+    for target in targets:
+        systems.setdefault(target.data.components, []).append(target.points)
+    for points in itertools.chain.from_iterable(map(Measurements, systems.values())):
         z = np.where(np.isnan(points.x), points.y, points.x)
         system = solver.system(points.kind in ("hydrate", "frost_point"))
         warn_of_limits(system, points.T, points.p, np.where(np.isnan(z), points.z, z))

@@ -1,5 +1,7 @@
 """Three ways down from a starting point, all on SciPy. `Score` remembers the best trial."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import optimize, sparse
 
@@ -8,6 +10,7 @@ from helmholtz.fitting._uncertainty import influential, principal_axes
 
 _TOLERANCE = 1e-7  # of the score, relative
 _MAX_STEPS = 200
+_MAX_EDGES = 3
 _SPREAD = 10.0  # further starts differ from the first by up to this many typical deviations
 
 
@@ -28,7 +31,27 @@ def minimize(score: Score, method: str, starts: int) -> bool:
         record = score.best.score
         settled = descend(score, score.at(start))
         converged = settled if score.best.score < record * (1 - 1e-4) else converged
+    if method == "gradient":
+        _pass_edges(score, descend, _MAX_EDGES)
     return converged
+
+
+def _pass_edges(score: Score, descend: Callable[[Score, Trial], bool], attempts: int) -> None:
+    """Get past a place where the next step would cost some points their solutions.
+
+    The score jumps there, typically for near-critical points, and a gradient method stops. So
+    descend without those points, and then again with them. `best` changes only if that pays.
+    """
+    best, near = score.best, 0.01 * _reach(score, score.best)
+    nearby = [
+        solved for values, solved in score.history if np.all(abs(values - best.values) < near)
+    ]
+    edge = best.solved & ~np.all(nearby, axis=0) & (score.weights > 0)
+    if attempts and edge.any() and score.weights[~edge].any():
+        rest = score.without(edge)
+        descend(rest, rest.best)
+        _pass_edges(rest, descend, attempts - 1)
+        descend(score, score.at(rest.best.values))
 
 
 def _reach(score: Score, trial: Trial) -> np.ndarray:

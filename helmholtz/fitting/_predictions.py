@@ -6,9 +6,10 @@ Each function takes points whose fractions have the model's columns. It returns 
 
 import numpy as np
 
-from helmholtz._boundaries import vapor_fraction_path
+from helmholtz._boundaries import _solid_kinds, vapor_fraction_path
 from helmholtz._errors import InputError
 from helmholtz._inputs import component_index
+from helmholtz._solid import AbstractSolid
 from helmholtz.equilibrium._boundary import (
     ALONG_COMPOSITION,
     ALONG_P,
@@ -19,7 +20,7 @@ from helmholtz.equilibrium._boundary import (
     kind_mask,
 )
 from helmholtz.equilibrium._criticality import CriticalPoint
-from helmholtz.equilibrium._kinds import AQUEOUS, FIRST_SOLID, LIQUID, SUPERCRITICAL, VAPOR
+from helmholtz.equilibrium._kinds import AQUEOUS, LIQUID, SUPERCRITICAL, VAPOR
 from helmholtz.equilibrium._single_phase import LIQUID_ROOT, STABLE, VAPOR_ROOT, SinglePhase
 from helmholtz.equilibrium._tp_flash import TPFlash
 from helmholtz.files._datasets import Dataset
@@ -29,8 +30,8 @@ _FLUIDS = kind_mask(VAPOR, LIQUID, AQUEOUS, SUPERCRITICAL)
 _BOUNDARY_FIELDS = ("T", "p", "phase.x")  # one set for all uses, which then share a kernel
 # Feeds that are flashed in search of a binary's tie line, as shifts in ln(z1 / z2).
 _SHIFTS = (0.1, 0.5, 2.5)
-# Enough for a phase of water or ice, and too little to change the gas by dissolving it.
-_FREE_WATER = 0.02
+# The least of these that leaves free water or ice is used: more would change the gas by dissolving.
+_WATER_SHARES = (0.02, 0.1, 0.4)
 
 
 def bubble_pressure(solver: Solver, points: Dataset) -> np.ndarray:
@@ -90,12 +91,23 @@ def hydrate_temperature(solver: Solver, points: Dataset) -> np.ndarray:
 
     On a line without either, such as V-Lc-H, it is where the guests boil beside the hydrate.
     """
-    z = (1 - _FREE_WATER) * points.y
-    z[:, component_index(solver.model, "water")] = _FREE_WATER
+    water = np.eye(len(points.components))[component_index(solver.model, "water")]
     boils = has_phase(points, "V") & has_phase(points, "Lc") & ~has_phase(points, "Lw", "Iw")
-    kinds = np.where(boils, kind_mask(VAPOR), _solid_mask(solver, "water", guests=True))
-    path = Path(points.T * np.where(boils, 0.97, 1.05), points.p, ALONG_T, boils, kinds=kinds)
-    return _boundary(solver, z, path, solids=True)["T"]
+    hydrates = _solid_mask(solver, guests=True)
+    wet = kind_mask(AQUEOUS, *_solid_kinds(solver.system(True), _is_ice))
+    found = np.full((solver.layers, len(points)), np.nan, complex)
+    for share in _WATER_SHARES:
+        rows = np.flatnonzero(np.isnan(found[0]))
+        if len(rows):
+            rising = boils[rows]
+            path = Path(
+                points.T[rows] * np.where(rising, 0.97, 1.05), points.p[rows], ALONG_T, rising
+            )
+            path = path._replace(kinds=np.where(rising, kind_mask(VAPOR), hydrates))
+            report = _boundary(solver, share * water + (1 - share) * points.y[rows], path, True)
+            saturated = np.any((wet >> report["kinds"].astype(int)) & 1, axis=1)
+            found[:, rows] = np.where(rising | saturated, report["T"], np.nan)
+    return found
 
 
 def frost_temperature(solver: Solver, points: Dataset) -> np.ndarray:
@@ -110,7 +122,7 @@ def frost_temperature(solver: Solver, points: Dataset) -> np.ndarray:
         points.p * np.where(in_liquid & has_phase(points, "V"), 2.0, 1.0),
         ALONG_T,
         in_liquid,
-        kinds=_solid_mask(solver, None, guests=False),
+        kinds=_solid_mask(solver, guests=False),
         beside=np.where(in_liquid, kind_mask(LIQUID, AQUEOUS), ANY_KIND),
     )
     z = np.where(in_liquid[:, None], points.x, points.y)
@@ -119,7 +131,7 @@ def frost_temperature(solver: Solver, points: Dataset) -> np.ndarray:
 
 def three_phase_pressure(solver: Solver, points: Dataset) -> np.ndarray:
     """At the measured temperature: where a binary's vapour and solid first have a liquid too."""
-    solids = _solid_mask(solver, None, guests=False)
+    solids = _solid_mask(solver, guests=False)
     path = Path(points.T, points.p / 10, ALONG_P, True, kinds=kind_mask(LIQUID), beside=solids)
     return _boundary(solver, points.z, path, solids=True)["p"]
 
@@ -135,12 +147,12 @@ def _boundary(
     return solver.solve(Boundary(), z, path, _BOUNDARY_FIELDS, solids=solids)
 
 
-def _solid_mask(solver: Solver, host: str | None, guests: bool) -> int:
-    kinds = [
-        FIRST_SOLID + k
-        for k, anchored in enumerate(solver.system(True).solids)
-        if host in (None, anchored.solid.host) and bool(anchored.solid.guests) == guests
-    ]
+def _is_ice(solid: AbstractSolid) -> bool:
+    return solid.host == "water" and not solid.guests
+
+
+def _solid_mask(solver: Solver, guests: bool) -> int:
+    kinds = _solid_kinds(solver.system(True), lambda solid: bool(solid.guests) == guests)
     if not kinds:
         needed = "a hydrate" if guests else "a pure solid"
         raise InputError(f"these measurements need {needed} among the solids of {solver.model!r}")

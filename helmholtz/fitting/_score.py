@@ -1,5 +1,6 @@
 """What a fit minimises: the weighted loss of every deviation, as a function of the parameters."""
 
+import copy
 import math
 import sys
 import time
@@ -63,30 +64,43 @@ class Score:
         self.weights = np.concatenate([share.ravel() for share in shares])
         self.numbers = np.concatenate([np.repeat(t.numbers, len(t.parts)) for t in targets])
         self.points = len(np.unique(self.numbers))
-        self.evaluations = 0
+        self.history: list[tuple[np.ndarray, np.ndarray]] = []  # values and solved, of each trial
         self._typical = [_typical(target) for target in targets]
         self._progress = _Progress(progress)
         self._jacobian: tuple[Trial | None, np.ndarray] = (None, np.zeros(0))
         self.first = self.best = self._last = self._evaluate(unknowns.start, strict=True)
+        self.history.append((self.first.values, self.first.solved))
+
+    @property
+    def evaluations(self) -> int:
+        return len(self.history)
 
     def at(self, values: np.ndarray) -> Trial:
         for known in (self._last, self.best):
             if np.array_equal(values, known.values):
                 return known
         self._last = self._evaluate(np.array(values), strict=False)
+        self.history.append((self._last.values, self._last.solved))
         if self._last.score < self.best.score:
             self.best = self._last
         self._progress.show(self)
         return self._last
 
+    def without(self, ignored: np.ndarray) -> "Score":
+        """The score of the other residuals alone, from the best trial on. The history is shared."""
+        rest = copy.copy(self)
+        rest.weights = np.where(ignored, 0.0, self.weights)
+        rest.best = rest._last = self.best._replace(score=rest.total(self.best.residuals))
+        return rest
+
     def jacobian(self, trial: Trial) -> np.ndarray:
         if trial.solver is None:
             return np.zeros((len(self.weights), len(trial.values)))
         if self._jacobian[0] is not trial:
-            trial.solver.differentiate(
+            solver = trial.solver.differentiated(
                 lambda solids: self.unknowns.directions(trial.values, solids), len(trial.values)
             )
-            self._jacobian = trial, self._residuals(trial.solver)[0].imag.T / IMAGINARY_STEP
+            self._jacobian = trial, self._residuals(solver)[0].imag.T / IMAGINARY_STEP
         return self._jacobian[1]
 
     def total(self, residuals: np.ndarray) -> float:
@@ -99,7 +113,6 @@ class Score:
         self._progress.close()
 
     def _evaluate(self, values: np.ndarray, strict: bool) -> Trial:
-        self.evaluations += 1
         try:
             solver = Solver(*self.unknowns.apply(values))
             layers, solved = self._residuals(solver)

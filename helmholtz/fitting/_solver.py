@@ -55,7 +55,7 @@ class Solver:
     """Runs problems on one model, and never repeats a search.
 
     The fields that are asked for come with a leading axis of `layers`: one for plain values, or
-    one for each parameter once `differentiate` has been called.
+    one for each parameter in a `differentiated` solver.
     """
 
     def __init__(self, model: AbstractFluid, solids: Solids) -> None:
@@ -65,9 +65,14 @@ class Solver:
         self._systems: dict[bool, System] = {}
         self._reports: dict[Any, dict[str, np.ndarray]] = {}
         self._headings: dict[Any, list[_Heading]] = {}
+        self._layers: dict[Any, dict[str, np.ndarray]] = {}
 
-    def differentiate(self, directions: Directions, count: int) -> None:
-        self._directions, self.layers = directions, count
+    def differentiated(self, directions: Directions, count: int) -> "Solver":
+        """A solver that shares this one's searches, and has a layer for each direction."""
+        other = Solver(self.model, self._solids)
+        other._systems, other._reports = self._systems, self._reports
+        other._directions, other.layers = directions, count
+        return other
 
     def system(self, solids: bool) -> System:
         if solids not in self._systems:
@@ -94,16 +99,19 @@ class Solver:
         if self._directions is None:
             return report | {name: report[name][None] for name in fields}
 
-        if (whole, solids) not in self._headings:
-            self._headings[whole, solids] = [
-                _Heading(parameters, direction if whole else direction.model)
-                for direction in self._directions(solids)
-            ]
-        kernel = _Slopes(problem, fields, rows.shape[1])
-        solved = np.concatenate([rows, report["solution"].reshape(len(rows), -1)], axis=1)
-        slopes = [unpack(*run(kernel, h, solved), shape) for h in self._headings[whole, solids]]
-        steps = {name: np.stack([slope[name] for slope in slopes]) for name in fields}
-        return report | {
-            name: report[name] + 1j * IMAGINARY_STEP * np.where(np.isfinite(step), step, 0.0)
-            for name, step in steps.items()
-        }
+        if (key, fields) not in self._layers:
+            if (whole, solids) not in self._headings:
+                self._headings[whole, solids] = [
+                    _Heading(parameters, direction if whole else direction.model)
+                    for direction in self._directions(solids)
+                ]
+            headings = self._headings[whole, solids]
+            kernel = _Slopes(problem, fields, rows.shape[1])
+            solved = np.concatenate([rows, report["solution"].reshape(len(rows), -1)], axis=1)
+            slopes = [unpack(*run(kernel, heading, solved), shape) for heading in headings]
+            steps = {name: np.stack([slope[name] for slope in slopes]) for name in fields}
+            self._layers[key, fields] = {
+                name: report[name] + 1j * IMAGINARY_STEP * np.where(np.isfinite(step), step, 0.0)
+                for name, step in steps.items()
+            }
+        return report | self._layers[key, fields]
