@@ -28,7 +28,12 @@ from helmholtz._state import partial_molar, state, virial
 from helmholtz._storage import load, save
 from helmholtz._sweep import sweep
 from helmholtz._tables import PropertyTable, property_table
+from helmholtz.curves._binary import BinaryDiagram, pxy, txy
+from helmholtz.curves._binary_lines import BinaryLine, BinaryPoint
 from helmholtz.curves._depressurization import depressurization
+from helmholtz.curves._locus import CriticalLocus, critical_locus
+from helmholtz.curves._mixing import MixingCurve, mixing_enthalpy_curve
+from helmholtz.curves._ternary import TernaryDiagram, ternary
 from helmholtz.curves._three_phase import three_phase_lines
 from helmholtz.eos._components import Component
 from helmholtz.eos._fluid_model import FluidModel

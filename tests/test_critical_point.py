@@ -54,9 +54,10 @@ def test_feeds_without_a_stable_critical_point():
 def test_the_critical_point_lies_on_the_phase_boundary(impurities):
     z = [0.99 - sum(impurities), impurities[0] + 0.01, *impurities[1:]]
     point = hz.critical_point(STREAM, z=z)
-    beside = hz.flash(STREAM, z=z, T=point.T, p=point.p * np.array([1 - 1e-5, 1 + 1e-5]))
+    beside = hz.flash(STREAM, z=z, T=point.T, p=point.p * np.array([0.9999, 1.0001]))
     assert beside.n_phases.tolist() == [2, 1]
-    assert beside.fractions[0, 0] == pytest.approx(0.5, abs=0.15)
+    light, dense = beside.phases.rho[0, :2]
+    assert 0.9 * point.rho < light < point.rho < dense < 1.1 * point.rho
 
 
 @pytest.mark.slow

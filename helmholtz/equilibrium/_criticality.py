@@ -16,25 +16,15 @@ from jax import lax
 from helmholtz._errors import Status
 from helmholtz._fluid import AbstractFluid
 from helmholtz._module import Array
-from helmholtz._properties import (
-    derivatives,
-    energy_density,
-    fluid_potentials,
-    fluid_properties,
-    pressure,
-)
+from helmholtz._properties import derivatives, energy_density, fluid_properties, pressure
 from helmholtz.engine._arrays import choose, matmul, matvec, row, solve
 from helmholtz.engine._problem import Problem
-from helmholtz.equilibrium._conditions import Conditions
 from helmholtz.equilibrium._points import checked_feed
-from helmholtz.equilibrium._stability import Known, lowest_trial
-from helmholtz.equilibrium._system import System
+from helmholtz.equilibrium._tangent_plane import RIPPLE, tangent_plane
 
 # The search follows the limit of stability between these values of delta and of ln(T / T_r).
 _DELTAS, _WARMTHS = (0.5, 3.7), (-1.5, 1.5)
 _MAX_STEPS = 150
-# Beside the critical points of reference CO2 and water, the energy has ripples below this, in RT.
-RIPPLE = 1e-7
 
 
 def criticality(model: AbstractFluid, T: Array, rho: Array, x: Array, u: Array) -> Array:
@@ -96,7 +86,7 @@ def _residual_energy(model: AbstractFluid, T: Array) -> Callable[[Array], Array]
     return lambda densities: energy_density(lambda rho, x: model.residual(T, rho, x), densities)
 
 
-def softest_mode(model: AbstractFluid, T: Array, rho: Array, x: Array) -> tuple[Array, Array]:
+def _softest_mode(model: AbstractFluid, T: Array, rho: Array, x: Array) -> tuple[Array, Array]:
     """The least curvature of the energy (1 in an ideal gas, 0 at a spinodal), and its u there."""
     hessian, root = rho * jax.hessian(_residual_energy(model, T))(rho * x), jnp.sqrt(x)
     matrix = root[:, None] * hessian * root
@@ -123,7 +113,7 @@ def _search(model: AbstractFluid, z: Array) -> tuple[Array, Array]:
     def third_derivative(delta: Array, last: tuple[Array, Array]) -> tuple[Array, Any]:
         rho = delta * rho_r
         warmth, u, found = _first_root(
-            lambda warmth, _: softest_mode(model, T_r * jnp.exp(warmth), rho, z),
+            lambda warmth, _: _softest_mode(model, T_r * jnp.exp(warmth), rho, z),
             last[0] + 0.04,  # from above, as a multiparameter equation has false spinodals below
             last[1],
             lambda curvature: jnp.where(curvature > 0, -0.06, 0.06),
@@ -151,17 +141,13 @@ def _search(model: AbstractFluid, z: Array) -> tuple[Array, Array]:
 
 
 def _is_stable(model: AbstractFluid, T: Array, rho: Array, z: Array) -> Array:
-    phase = fluid_potentials(model, T, z, jnp.full_like(z, jnp.log(rho)))
-
-    def test() -> Array:
-        conditions = Conditions(System(model), T, phase.p, z)
-        delta = rho / model.reducing(z)[1]
-        known = Known(
-            jnp.zeros((2, len(z))), jnp.stack([z, z]), jnp.full(2, delta), jnp.arange(2) < 1
-        )
-        return lowest_trial(conditions, phase.ln_f - conditions.ln_p, known).distance > -RIPPLE
-
-    return lax.cond((phase.p > 0) & model.admits(T, rho, z), test, lambda: jnp.array(False))
+    p = pressure(model, T, rho, z)
+    alone = jnp.stack([rho * z, 0 * z])
+    return lax.cond(
+        (p > 0) & model.admits(T, rho, z),
+        lambda: tangent_plane(model, T, p, alone, twins=False)["distance"] > -RIPPLE,
+        lambda: jnp.array(False),
+    )
 
 
 class _Scan(NamedTuple):

@@ -1,0 +1,80 @@
+"""Are given coexisting fluids stable? Unlike a flash, this also works at a pure or critical one."""
+
+import dataclasses
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from helmholtz._fluid import AbstractFluid
+from helmholtz._module import Array
+from helmholtz._properties import fluid_potentials
+from helmholtz.engine._arrays import choose, row
+from helmholtz.equilibrium._conditions import Conditions
+from helmholtz.equilibrium._density import branch
+from helmholtz.equilibrium._stability import Known, Trial, _descend, lowest_trial
+from helmholtz.equilibrium._system import MAX_FLUIDS, System
+
+# Beside the critical points of reference CO2 and water, the energy has ripples below this, in RT.
+RIPPLE = 1e-7
+_NUDGE = 0.4  # in ln x
+
+
+def tangent_plane(
+    model: AbstractFluid, T: Array, p: Array, densities: Array, *, twins: bool
+) -> dict[str, Array]:
+    """The fluid nearest to the plane of these, or below it; they are rows of partial densities.
+
+    Gives its distance in RT (infinite if there is none; unstable only below -RIPPLE), its partial
+    densities, and ln(f / x) of the first of the given fluids. With `twins`, trials also start
+    close beside each given fluid.
+    """
+    present = jnp.any(densities > 0, axis=1)
+    densities = jnp.where(present[:, None], densities, densities[0])
+    rho = jnp.sum(densities, axis=1)
+    x = densities / rho[:, None]
+    z, held = x[0], x[0] > 0
+    conditions = Conditions(System(model), T, p, z)
+    ln_K = jnp.log(jnp.where(held, x, 1.0) / jnp.where(held, z, 1.0))
+    known = Known(ln_K, x, rho / jax.vmap(model.reducing)(x)[1], present)
+    ln_f = fluid_potentials(model, T, z, jnp.full_like(z, jnp.log(rho[0]))).ln_f
+    # A gas constant that depends on x tilts the plane a little, which a critical phase feels.
+    tilt = jax.grad(lambda x: jnp.log(model.gas_constant(x / jnp.sum(x))))(z)
+    blur = jnp.sqrt(jnp.sum(z * tilt**2)) / 2
+    # Trials stop at the first instability, so one that does not count must not show.
+    mu = ln_f - conditions.ln_p - (RIPPLE + blur)
+    trial = lowest_trial(conditions, mu, known)
+    if twins:
+        trial = _lowest_twin(conditions, mu, known, trial)
+    other = z * jnp.exp(trial.ln_K)
+    newcomer = other * trial.root.delta * model.reducing(other)[1]
+    return {"distance": trial.distance - RIPPLE, "newcomer": newcomer, "ln_f": ln_f}
+
+
+def _lowest_twin(conditions: Conditions, mu: Array, known: Known, best: Trial) -> Trial:
+    """Near a critical end point the new phase is so like a known one that other trials miss it."""
+    size = len(mu)
+    # In a binary mixture, more of one component is less of the other.
+    nudges = _NUDGE * jnp.concatenate([jnp.eye(size), -jnp.eye(size)][: 1 + (size > 2)])
+
+    def attempt(carry: tuple[Array, Trial]) -> tuple[Array, Trial]:
+        number, best = carry
+        phase, nudge = jnp.divmod(number, len(nudges))
+        start, hint = (
+            row(known.ln_K, phase) + row(nudges, nudge),
+            branch(row(known.delta, phase) > 1),
+        )
+        trial = _descend(conditions, mu, known, start, hint)
+        return number + 1, choose(trial.distance < best.distance, trial, best)
+
+    count = jnp.sum(known.present) * len(nudges)
+    return lax.while_loop(lambda c: (c[0] < count) & ~c[1].unstable, attempt, (0, best))[1]
+
+
+@dataclasses.dataclass(frozen=True)
+class TangentPlane:
+    """Inputs: T, p and the partial densities of MAX_FLUIDS fluids, zero where there are fewer."""
+
+    def __call__(self, model: AbstractFluid, inputs: Array) -> dict[str, Array]:
+        densities = inputs[2:].reshape(MAX_FLUIDS, -1)
+        return tangent_plane(model, inputs[0], inputs[1], densities, twins=True)
