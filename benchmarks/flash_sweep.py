@@ -30,7 +30,9 @@ class Tally:
 def feeds(rng: np.random.Generator, count: int, size: int) -> np.ndarray:
     """1 to 8 components, half of the feeds wet, most rich in CO2. CO2 and water come first."""
     amounts = rng.dirichlet(np.ones(size), count)
-    amounts = np.where(rng.random((count, size)) < 0.25, 10 ** rng.uniform(-7, -3, (count, size)), amounts)
+    amounts = np.where(
+        rng.random((count, size)) < 0.25, 10 ** rng.uniform(-7, -3, (count, size)), amounts
+    )
     rich = rng.random(count) < 0.7
     amounts[:, 0] = np.where(rich, 10 ** rng.uniform(-0.3, 1.7, count), amounts[:, 0])
     amounts[:, 1] = 10 ** rng.uniform(-6, 1.3, count)
@@ -48,7 +50,9 @@ def points(model, rng: np.random.Generator, count: int, solids: bool) -> tuple[n
     def anywhere(n: int) -> tuple[np.ndarray, np.ndarray]:
         T = np.where(rng.random(n) < 0.6, rng.uniform(T_RANGE[0], 310, n), rng.uniform(*T_RANGE, n))
         high = rng.random(n) < 0.4
-        return T, np.where(high, rng.uniform(1e6, 15e6, n), np.exp(rng.uniform(*np.log(P_RANGE), n)))
+        return T, np.where(
+            high, rng.uniform(1e6, 15e6, n), np.exp(rng.uniform(*np.log(P_RANGE), n))
+        )
 
     def kinds(at: np.ndarray, z: np.ndarray) -> np.ndarray:
         labels = hz.flash(model, T=np.exp(at[0]), p=np.exp(at[1]), z=z, solids=solids).labels
@@ -137,9 +141,13 @@ def main() -> int:
     for name in options.models:
         factory, components = MODELS[name]
         start = time.perf_counter()
-        tallies = sweep(factory(components.split()), options.points, options.seed, show=options.show)
+        tallies = sweep(
+            factory(components.split()), options.points, options.seed, show=options.show
+        )
         for given, tally in tallies.items():
-            print(f"| {name} | {given} | {tally.points} | {len(tally.unsolved)} | {len(tally.wrong)} |")
+            print(
+                f"| {name} | {given} | {tally.points} | {len(tally.unsolved)} | {len(tally.wrong)} |"
+            )
             total, unsolved = total + tally.points, unsolved + len(tally.unsolved)
             mistakes += len(tally.wrong)
         print(f"{name} took {time.perf_counter() - start:.0f} s", file=sys.stderr, flush=True)

@@ -120,7 +120,9 @@ def throughput() -> None:
     race("PR PH flash, batch", "thermopack", valve, ours, 1e-4, "4x, 7x")
 
     ours = loop(lambda T, p: hz.flash(cubic, T=T, p=p, z=FEED).fractions[0], T[:2000], p[:2000])
-    whole = loop(lambda T, p: float(f) if (f := thermopack.split(T, p)) == f else 1.0, T[:2000], p[:2000])
+    whole = loop(
+        lambda T, p: float(f) if (f := thermopack.split(T, p)) == f else 1.0, T[:2000], p[:2000]
+    )
     race("one PR flash per call", "thermopack", whole, ours, 1e-3, "1x", False)
     race("one GERG-2008 flash per call", "CoolProp", gerg_peer, one_by_one(gerg), 1e-5, "5x", False)
 
@@ -165,7 +167,11 @@ def startup() -> None:
     wet = "hz.EOSCG(['CO2', 'H2O'])"
     for work, code, target in (
         ("PR flash", f"hz.flash(hz.PR78({NAMES}), T=250., p=4e6, z={FEED})", "10x, 3x"),
-        ("EOS-CG flash with solids", f"hz.flash({wet}, T=250., p=4e6, z=[.9, .1], solids=True)", "45x, 5x"),
+        (
+            "EOS-CG flash with solids",
+            f"hz.flash({wet}, T=250., p=4e6, z=[.9, .1], solids=True)",
+            "45x, 5x",
+        ),
         ("CO2 + H2O diagram", f"hz.three_phase_lines({wet})", "60x, 8x"),
         ("`helmholtz --help`", "from helmholtz.cli import main; main(['--help'])", "at once"),
     ):
@@ -199,12 +205,16 @@ def scaling() -> None:
     streams = {f"{n} components": (others.split()[: n - 1], False) for n in (2, 5, 10, 21)}
     streams["CO2, N2, CH4 and 0.1 % water, with solids"] = (["N2", "CH4", "H2O"], True)
     for label, (names, solids) in streams.items():
-        shares = np.array([0.001 if name == "H2O" else 0.1 * 0.7**i for i, name in enumerate(names)])
+        shares = np.array(
+            [0.001 if name == "H2O" else 0.1 * 0.7**i for i, name in enumerate(names)]
+        )
         shares[:-1] *= (0.1 - shares[-1]) / max(shares[:-1].sum(), 1e-300)
         z, times = np.append(0.9, shares), []
         for model in (hz.PR78(["CO2", *names]), hz.GERG2008(["CO2", *names])):
             with one_core():
-                seconds = best_time(lambda m=model, z=z, s=solids: hz.flash(m, T=T, p=p, z=z, solids=s), 2)
+                seconds = best_time(
+                    lambda m=model, z=z, s=solids: hz.flash(m, T=T, p=p, z=z, solids=s), 2
+                )
             times.append(f"{seconds / len(T) * 1e6:.0f}")
         line(label, *times)
 

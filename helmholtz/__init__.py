@@ -1,16 +1,19 @@
 """Differentiable thermodynamics of CO2-rich mixtures: fluids, ice, dry ice and hydrates."""
 
 import importlib as _importlib
+import os as _os
+import sys as _sys
 import typing as _typing
-
-from helmholtz.engine import _settings
 
 if _typing.TYPE_CHECKING:
     from helmholtz._api import *  # noqa: F403
 
 __version__ = "0.1.0"
 
-_settings.configure_jax()
+if "jax" in _sys.modules:
+    _sys.modules["jax"].config.update("jax_enable_x64", True)
+else:
+    _os.environ["JAX_ENABLE_X64"] = "1"
 
 
 def __getattr__(name: str) -> _typing.Any:

@@ -12,12 +12,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from test_hard_cases import FAMILIES
 
 import helmholtz as hz
 from helmholtz._anchoring import system_of
 from helmholtz.engine import _cache, _kernel
 from helmholtz.engine._arrays import solve, solve_definite
 from helmholtz.engine._hoist import hoist
+from helmholtz.equilibrium._tp_flash import TPFlash
 
 PROGRAM = (
     "import helmholtz as hz; "
@@ -26,8 +28,8 @@ PROGRAM = (
 EXPECTED = (0.08664034996495772 - 0.4274802335403414) * 8.31446261815324 * 300 / 7e6
 
 
-def start(cache, **environment):
-    environment = os.environ | {"HELMHOLTZ_CACHE": str(cache)} | environment
+def start(cache):
+    environment = os.environ | {"HELMHOLTZ_CACHE": str(cache)}
     command = [sys.executable, "-c", PROGRAM]
     root = Path(__file__).parents[1]
     return subprocess.Popen(command, env=environment, cwd=root, stdout=subprocess.PIPE, text=True)
@@ -44,14 +46,11 @@ def test_new_values_lengths_and_mixtures_do_not_recompile(monkeypatch):
     assert hz.flash(other, T=np.linspace(300, 400, 777), p=4e6, z=[0.5, 0.5]).ok.all()
 
 
-@pytest.mark.parametrize(
-    ("model", "solids"), [(hz.PR78(["CO2", "N2"]), False), (hz.EOSCG(["CO2", "H2O"]), True)]
-)
-def test_the_flash_stays_one_kernel(model, solids):
-    hz.flash(model, T=280.0, p=4e6, z=[0.9, 0.1], solids=solids)
-    for executable, *_ in system_of(model, solids)._memo["packed"].kernels.values():
-        entry = executable.as_text().split("\nENTRY")[1]
-        assert "xla_cpu_small_call" in entry and " while(" not in entry
+@pytest.mark.parametrize("model", [hz.PR78(["CO2", "N2"]), hz.GERG2008(FAMILIES["GERG-2008"])])
+def test_the_flash_stays_one_kernel(model):
+    kernel = _kernel.compiled(TPFlash(), system_of(model), len(model.components) + 2)
+    entry = kernel.executable.as_text().split("\nENTRY")[1]
+    assert "xla_cpu_small_call" in entry and " while(" not in entry
 
 
 def test_the_cache_survives_two_processes_and_damage(tmp_path):
@@ -60,7 +59,7 @@ def test_the_cache_survives_two_processes_and_damage(tmp_path):
     entries = sorted(tmp_path.iterdir(), key=lambda path: path.stat().st_size)
     assert len(entries) == 2
     entries[1].write_bytes(entries[1].read_bytes()[:-9] + bytes(9))
-    assert_right(start(tmp_path, HELMHOLTZ_XLA_FLAGS="1"))
+    assert_right(start(tmp_path))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -98,16 +97,24 @@ def test_an_edited_model_of_ones_own_is_not_served_from_the_cache():
         assert pytest.approx(factor / model.constants.rho_c[0]) == hz.virial(model, T=300.0).B
 
 
-@pytest.mark.slow
-def test_answers_are_right_without_the_xla_flag(tmp_path):
-    assert_right(start(tmp_path, HELMHOLTZ_XLA_FLAGS="0", XLA_FLAGS=""))
+def test_a_model_with_operations_that_cannot_be_fused_still_works():
+    class Awkward(hz.FluidModel):
+        def alphar(self, delta, tau, x):
+            ordered = jnp.sort(x)[np.array([1, 1])]
+            return delta * jnp.linalg.solve(jnp.diag(1 + x), ordered)[0]
+
+    model, x = Awkward(["CO2", "N2"]), np.array([0.25, 0.75])
+    s = hz.state(model, T=300.0, p=1e6, x=x)
+    assert s.alphar == pytest.approx(0.6 * s.rho / model.reducing(x)[1])
 
 
 @given(st.integers(0, 10**6))
 def test_linear_solvers_agree_with_lapack(seed):
     rng = np.random.default_rng(seed)
     matrix, right = rng.normal(size=(5, 5)) * (1 - np.eye(5)), rng.normal(size=(5, 2))
-    assert np.asarray(jax.jit(solve)(matrix, right)) == pytest.approx(np.linalg.solve(matrix, right))
+    assert np.asarray(jax.jit(solve)(matrix, right)) == pytest.approx(
+        np.linalg.solve(matrix, right)
+    )
     symmetric = matrix + matrix.T + rng.uniform(2, 6) * np.eye(5)
     _, definite = jax.jit(solve_definite)(symmetric, right)
     assert definite == (np.linalg.eigvalsh(symmetric)[0] > 0)

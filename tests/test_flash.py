@@ -81,7 +81,7 @@ def test_every_specification_returns_the_state_it_came_from(names, impurity):
     boiling = hz.flash(BINARY, T=T, vapor_fraction=[[0.01], [0.6], [0.999]], z=z)
     for origin in (boiling, hz.flash(BINARY, T=T + 15, p=[[1e4], [4e6], [3e7]], z=z)):
         again = hz.flash(BINARY, z=z, **{name: getattr(origin, name) for name in names})
-        assert again.T / origin.T == pytest.approx(1, rel=1e-9)
+        assert pytest.approx(1, rel=1e-9) == again.T / origin.T
         assert again.p / origin.p == pytest.approx(1, rel=1e-8)
         assert again.fractions == pytest.approx(origin.fractions, abs=1e-8)
 

@@ -72,7 +72,7 @@ def test_hard_case(case, specification, expected, shared):
 
     result, tolerance = solve(model, z, specification, solids), case["tolerance"]
     if "T_K" in expected:
-        assert result.T == pytest.approx(expected["T_K"], abs=tolerance["T_K_abs"])
+        assert pytest.approx(expected["T_K"], abs=tolerance["T_K_abs"]) == result.T
     if "p_Pa" in expected:
         assert result.p == pytest.approx(expected["p_Pa"], rel=tolerance["p_rel"])
     if "rho_mol_m3" in expected:

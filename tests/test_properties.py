@@ -121,7 +121,9 @@ def test_named_roots_are_those_of_an_isotherm_scan(name, T, log_p, x1, dense):
     found = hz.state(fluid, T=[T], p=p, x=x, phase="liquid" if dense else "vapor")
     assert found.ok[0] == (beyond < len(branch))
     if found.ok[0]:
-        assert min(rho[beyond - 1 : beyond + 1]) <= found.rho[0] <= max(rho[beyond - 1 : beyond + 1])
+        assert (
+            min(rho[beyond - 1 : beyond + 1]) <= found.rho[0] <= max(rho[beyond - 1 : beyond + 1])
+        )
 
 
 @given(st.floats(150, 500), st.floats(3, 8.5), st.floats(0, 1))

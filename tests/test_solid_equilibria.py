@@ -43,7 +43,10 @@ def test_sublimation_and_melting_pressures(row):
     function = hz.sublimation if row["quantity"] == "p_sublimation" else hz.melting
     model, solids, host = WET, True, HOSTS[row["solid"]]
     if row["fluid_model"] == "PR":
-        model, solids = peng_robinson(), [hz.Ice(anchor=row["anchor"]), hz.DryIce(anchor=row["anchor"])]
+        model, solids = (
+            peng_robinson(),
+            [hz.Ice(anchor=row["anchor"]), hz.DryIce(anchor=row["anchor"])],
+        )
     r = function(model, T=float(row["T_K"]), component=host, solids=solids)
     assert r.p == pytest.approx(float(row["value"]), rel=float(row["rel_tol"]))
     again = function(model, p=r.p, component=host, solids=solids)

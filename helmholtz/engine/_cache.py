@@ -17,14 +17,26 @@ import jax
 import jaxlib
 import numpy as np
 from jax.experimental import serialize_executable
+from jaxlib import xla_client
 
 _SIZE_LIMIT = 1 << 30  # bytes; the least recently used entries go first
 _DIGEST_SIZE = 32
-_COMPILER_OPTIONS = {
+_COMPILER_OPTIONS: dict[str, Any] = {
     "xla_backend_optimization_level": 2,  # as fast as 3, and compiles sooner
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_experimental_ynn_fusion_type": "",  # a library call would split the kernel
+    "xla_disable_hlo_passes": "small-while-loop-hoisting",  # it would join what `fused` has cut
 }
+
+
+@functools.cache
+def device() -> Any:
+    """A CPU device of the library's own, which runs code in the calling thread.
+
+    JAX's default device hands each call to another thread, which costs more than a cubic flash,
+    and cannot be used from a callback.
+    """
+    return xla_client.make_cpu_client(asynchronous=False, num_devices=1).local_devices()[0]
 
 
 def directory() -> Path | None:
@@ -90,9 +102,8 @@ def _source_digest() -> str:
 def _load(key: str) -> Any:
     with contextlib.suppress(Exception):
         if stored := _read(key):
-            device = jax.devices("cpu")[0]
             return serialize_executable.deserialize_and_load(
-                *stored, backend=device.client, execution_devices=[device]
+                *stored, backend=device().client, execution_devices=[device()]
             )
     return None
 

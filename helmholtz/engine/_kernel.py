@@ -18,7 +18,8 @@ import numpy as np
 from jax import lax
 
 from helmholtz._module import Array, Module, anonymous
-from helmholtz.engine._cache import cached_compile
+from helmholtz.engine._cache import cached_compile, device
+from helmholtz.engine._fusing import fused
 from helmholtz.engine._hoist import hoist
 
 # (parameters, one row of inputs) -> named arrays. It must be hashable, with a repr that identifies
@@ -30,14 +31,54 @@ Layout = dict[str, tuple[int, int, tuple[int, ...]]]
 _CHUNK = 128
 
 
-class _Packed(NamedTuple):
-    values: Array
-    kernels: dict[Any, Any]  # shared by all parameter trees of this structure
+class Kernel(NamedTuple):
+    """A compiled function, for all parameters of one structure."""
+
+    executable: Any
+    layout: Layout
+    chunk: int
+    columns: int
+
+    def __call__(self, values: Array, rows: np.ndarray, columns: int) -> np.ndarray:
+        """The first columns of the outputs for each row, given the `flat` parameters."""
+        chunk = self.chunk
+
+        def evaluate(start: int) -> np.ndarray:
+            part = rows[start : start + chunk]
+            padded = np.empty(chunk * rows.shape[1] + 1)
+            padded[: part.size] = part.ravel()
+            padded[-1] = len(part)
+            return np.asarray(self.executable(values, padded))[: len(part), :columns]
+
+        if len(rows) <= chunk:
+            return evaluate(0).copy()
+        table = np.empty((len(rows), columns))
+        starts = iter(range(0, len(rows), chunk))
+
+        def work() -> None:
+            for start in starts:
+                table[start : start + chunk] = evaluate(start)
+
+        helpers = [_pool(os.getpid()).submit(work) for _ in range(_cores() - 1)]
+        try:
+            work()
+        finally:
+            for _ in starts:  # after Ctrl-C, leave the other threads nothing to start
+                pass
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+        return table
+
+
+class _Form(NamedTuple):
+    """What compiled code knows of a tree of parameters."""
+
     structure: Any
     shapes: tuple[tuple[int, ...], ...]
 
 
-_KERNELS: dict[Any, dict[Any, Any]] = {}
+_KERNELS: dict[_Form, dict[Any, Kernel]] = {}
 _COMPILING = threading.RLock()
 
 
@@ -48,37 +89,33 @@ def run(
 
     `skip` names the first output that is not wanted; those after it are left out too.
     """
-    packed = parameters._memo.get("packed") or _pack(parameters)
-    width = rows.shape[1]
-    kernel = packed.kernels.get((function, width)) or _compile(function, packed, width)
-    executable, layout, chunk, columns = kernel
-    columns = layout[skip][0] if skip else columns
+    kernel = compiled(function, parameters, rows.shape[1])
+    if "values" not in parameters._memo:
+        with jax.ensure_compile_time_eval():
+            parameters._memo["values"] = jax.device_put(flat(parameters, np), device())
+    columns = kernel.layout[skip][0] if skip else kernel.columns
+    return kernel(parameters._memo["values"], rows, columns), kernel.layout
 
-    def evaluate(start: int) -> np.ndarray:
-        part = rows[start : start + chunk]
-        padded = np.empty(chunk * width + 1)
-        padded[: part.size] = part.ravel()
-        padded[-1] = len(part)
-        return np.asarray(executable(packed.values, padded))[: len(part), :columns]
 
-    if len(rows) <= chunk:
-        return evaluate(0).copy(), layout
-    table = np.empty((len(rows), columns))
-    starts = iter(range(0, len(rows), chunk))
+def compiled(function: PointFunction, parameters: Module, width: int) -> Kernel:
+    """The kernel for rows of this width. The parameters may be traced: only their form counts."""
+    if "kernels" not in parameters._memo:
+        leaves, structure = jax.tree.flatten(anonymous(parameters))
+        form = _Form(structure, tuple(np.shape(leaf) for leaf in leaves))
+        parameters._memo["kernels"] = form, _KERNELS.setdefault(form, {})
+    form, kernels = parameters._memo["kernels"]
+    kernel = kernels.get((function, width))
+    if kernel is None:
+        with _COMPILING:
+            kernel = kernels.get((function, width)) or _compile(function, form, width)
+            kernels[function, width] = kernel
+    return kernel
 
-    def work() -> None:
-        for start in starts:
-            table[start : start + chunk] = evaluate(start)
 
-    helpers = [_pool(os.getpid()).submit(work) for _ in range(_cores() - 1)]
-    try:
-        work()
-    finally:
-        for _ in starts:  # after Ctrl-C, leave the other threads nothing to start
-            pass
-    for helper in helpers:
-        helper.result()
-    return table, layout
+def flat(parameters: Module, library: Any) -> Array:
+    """All leaves in one vector, made with NumPy or with jax.numpy."""
+    leaves = jax.tree.leaves(anonymous(parameters))
+    return library.concatenate([library.asarray(leaf, float).ravel() for leaf in [0.0, *leaves]])
 
 
 def unpack(table: Array, layout: Layout, shape: tuple[int, ...]) -> dict[str, Array]:
@@ -97,18 +134,7 @@ def unpack(table: Array, layout: Layout, shape: tuple[int, ...]) -> dict[str, Ar
     return fields
 
 
-def _pack(parameters: Module) -> _Packed:
-    leaves, structure = jax.tree.flatten(anonymous(parameters))
-    shapes = tuple(np.shape(leaf) for leaf in leaves)
-    values = np.concatenate([np.zeros(1), *(np.ravel(np.asarray(a, float)) for a in leaves)])
-    with jax.ensure_compile_time_eval():
-        on_device = jax.device_put(values, jax.devices("cpu")[0])
-    packed = _Packed(on_device, _KERNELS.setdefault((structure, shapes), {}), structure, shapes)
-    parameters._memo["packed"] = packed
-    return packed
-
-
-def _compile(function: PointFunction, packed: _Packed, width: int) -> Any:
+def _compile(function: PointFunction, form: _Form, width: int) -> Kernel:
     chunk = getattr(function, "chunk", _CHUNK)
     layout: Layout = {}
 
@@ -121,10 +147,10 @@ def _compile(function: PointFunction, packed: _Packed, width: int) -> Any:
 
     def batch(values: Array, padded: Array) -> Array:
         leaves, start = [], 1
-        for shape in packed.shapes:
+        for shape in form.shapes:
             leaves.append(values[start : start + math.prod(shape)].reshape(shape))
             start += math.prod(shape)
-        parameters = jax.tree.unflatten(packed.structure, leaves)
+        parameters = jax.tree.unflatten(form.structure, leaves)
         traced = hoist(functools.partial(point, parameters), padded[:width])
         columns = max(end for _, end, _ in layout.values())
 
@@ -135,23 +161,19 @@ def _compile(function: PointFunction, packed: _Packed, width: int) -> Any:
         return lax.fori_loop(0, padded[-1].astype(int), fill, lax.empty((chunk, columns), float))
 
     def lower() -> tuple[Any, Layout]:
-        sharding = jax.sharding.SingleDeviceSharding(jax.devices("cpu")[0])
-        sizes = (packed.values.size, chunk * width + 1)
+        sharding = jax.sharding.SingleDeviceSharding(device())
+        sizes = (1 + sum(map(math.prod, form.shapes)), chunk * width + 1)
         arguments = [jax.ShapeDtypeStruct((n,), float, sharding=sharding) for n in sizes]
-        return jax.jit(batch, keep_unused=True).lower(*arguments), layout
+        return jax.jit(functools.partial(fused, batch), keep_unused=True).lower(*arguments), layout
 
-    with _COMPILING:
-        if (function, width) not in packed.kernels:
-            executable, found = cached_compile(_name(function, packed, width), lower)
-            columns = max(end for _, end, _ in found.values())
-            packed.kernels[function, width] = (executable, found, chunk, columns)
-    return packed.kernels[function, width]
+    executable, found = cached_compile(_name(function, form, width), lower)
+    return Kernel(executable, found, chunk, max(end for _, end, _ in found.values()))
 
 
-def _name(function: PointFunction, packed: _Packed, width: int) -> str | None:
+def _name(function: PointFunction, form: _Form, width: int) -> str | None:
     """Text that identifies the program; None if a user's code is part of it."""
-    parts = [_describe(function), _describe(packed.structure)]
-    return None if None in parts else repr((parts, packed.shapes, width))
+    parts = [_describe(function), _describe(form.structure)]
+    return None if None in parts else repr((parts, form.shapes, width))
 
 
 def _describe(item: Any) -> str | None:

@@ -1,7 +1,7 @@
 """Run a point problem on plain numbers or under any JAX transformation.
 
-The search for a solution is never differentiated. Whenever its inputs are plain numbers, which
-includes `jax.grad` outside `jax.jit`, it runs on the fast path; derivatives are attached after.
+The search for a solution is never differentiated and never compiled twice: under `jax.jit` and
+`jax.vmap` it is a callback into the same cached kernel. Derivatives are attached afterwards.
 """
 
 import dataclasses
@@ -16,7 +16,7 @@ from jax.flatten_util import ravel_pytree
 
 from helmholtz._errors import Status
 from helmholtz._module import Array, Module, anonymous, is_traced
-from helmholtz.engine._kernel import run, unpack
+from helmholtz.engine._kernel import Kernel, compiled, flat, run, unpack
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Problem:
 
     def __call__(self, parameters: Any, inputs: Array) -> dict[str, Array]:
         solution = self.solve(parameters, inputs)
-        return {**self.report(parameters, inputs, solution), "solution": _flat(solution)}
+        return {**self.report(parameters, inputs, solution), "solution": _as_vector(solution)}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -81,10 +81,10 @@ def solutions_of(problem: Problem, parameters: Module, rows: Array) -> Array:
     return _solve(problem, parameters, rows)
 
 
-def restore(problem: Problem, parameters: Module, inputs: Array, flat: Array) -> Any:
+def restore(problem: Problem, parameters: Module, inputs: Array, vector: Array) -> Any:
     """A solution from its vector, with its derivatives."""
     _, unravel = ravel_pytree(problem.blank(parameters))
-    return problem.attach(parameters, inputs, unravel(lax.stop_gradient(flat)))
+    return problem.attach(parameters, inputs, unravel(lax.stop_gradient(vector)))
 
 
 def is_concrete(parameters: Module) -> bool:
@@ -94,54 +94,54 @@ def is_concrete(parameters: Module) -> bool:
     return parameters._memo["concrete"]
 
 
-def _flat(solution: Any) -> Array:
+def _as_vector(solution: Any) -> Array:
     return jnp.concatenate([jnp.ravel(leaf).astype(float) for leaf in jax.tree.leaves(solution)])
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+_traced_flat = jax.jit(functools.partial(flat, library=jnp))
+
+
 def _solve(problem: Problem, parameters: Module, rows: Array) -> Array:
-    if is_traced((parameters, rows)):
-        return _traced_solver(problem)(anonymous(parameters), rows)
-    return jnp.asarray(solutions_of(problem, parameters, np.asarray(rows)))
+    values = (
+        flat(parameters, np) if is_concrete(parameters) else _traced_flat(anonymous(parameters))
+    )
+    return _search(compiled(problem, parameters, rows.shape[1]), values, rows)
 
 
-@_solve.defjvp
-def _solve_jvp(problem: Problem, primals: Any, tangents: Any) -> tuple[Array, Array]:
-    solutions = _solve(problem, *primals)
-    return solutions, jnp.zeros_like(solutions)
+def _search(kernel: Kernel, values: Array, rows: Array) -> Array:
+    start = kernel.layout["solution"][0]
 
+    def on_host(values: Array, rows: Array) -> np.ndarray:
+        """Each `vmap` adds a leading axis to both, of length one where it does not map."""
+        values, rows = np.asarray(values), np.asarray(rows)
+        if values.size == values.shape[-1]:
+            table = kernel(values.ravel(), rows.reshape(-1, rows.shape[-1]), kernel.columns)
+            return table[:, start:].reshape(*rows.shape[:-1], kernel.columns - start)
+        count = max(len(values), len(rows))
+        pairs = (np.broadcast_to(a, (count, *a.shape[1:])) for a in (values, rows))
+        return np.stack(list(map(on_host, *pairs)))
 
-@functools.cache
-def _traced_solver(problem: Problem) -> Any:
-    """Points stay sequential under `vmap`, where all would wait for the slowest."""
+    @jax.custom_jvp
+    def search(values: Array, rows: Array) -> Array:
+        if not is_traced((values, rows)):
+            return jnp.asarray(on_host(values, rows))
+        result = jax.ShapeDtypeStruct((len(rows), kernel.columns - start), float)
+        return jax.pure_callback(on_host, result, values, rows, vmap_method="expand_dims")
 
-    @jax.jit
-    def sequential(parameters: Module, rows: Array) -> Array:
-        return lax.map(lambda inputs: _flat(problem.solve(parameters, inputs)), rows)
+    @search.defjvp
+    def unmoved(primals: Any, _: Any) -> tuple[Array, Array]:
+        solutions = search(*primals)
+        return solutions, jnp.zeros_like(solutions)
 
-    solver = jax.custom_batching.custom_vmap(sequential)
-
-    @solver.def_vmap
-    def batched(size: int, is_batched: Any, parameters: Module, rows: Array) -> tuple[Array, bool]:
-        if not any(jax.tree.leaves(is_batched[0])):
-            solutions = _solve(problem, parameters, rows.reshape(-1, rows.shape[-1]))
-            return solutions.reshape(*rows.shape[:-1], -1), True
-
-        def one(index: Array) -> Array:
-            own = jax.tree.map(lambda a, b: a[index] if b else a, [parameters, rows], is_batched)
-            return solver(*own)
-
-        return lax.map(one, jnp.arange(size)), True
-
-    return solver
+    return search(values, rows)
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
 def _differentiable_report(
     problem: Problem, shape: tuple[int, ...], parameters: Module, rows: Array, solutions: Array
 ) -> dict[str, Array]:
-    def point(inputs: Array, flat: Array) -> dict[str, Array]:
-        return problem.report(parameters, inputs, restore(problem, parameters, inputs, flat))
+    def point(inputs: Array, vector: Array) -> dict[str, Array]:
+        return problem.report(parameters, inputs, restore(problem, parameters, inputs, vector))
 
     if shape != ():
         reports = jax.vmap(point)(rows, solutions)

@@ -131,7 +131,9 @@ def _balance(
         return proportional()
     return lax.cond(
         jnp.any(conditions.has_guests & (amounts[fluids:] > 0)),
-        lambda: _balance_guests(uptakes, in_fluids, earlier._replace(amounts=amounts, mu=mu), fluids),
+        lambda: _balance_guests(
+            uptakes, in_fluids, earlier._replace(amounts=amounts, mu=mu), fluids
+        ),
         proportional,
     )
 

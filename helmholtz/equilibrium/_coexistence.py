@@ -107,7 +107,9 @@ def linearize(
     if system.solids:
 
         def solid(k: Array) -> tuple[Array, Array]:
-            both = jax.jacfwd(lambda q: (_solid(system, k, equations, q, caloric),) * 2, has_aux=True)
+            both = jax.jacfwd(
+                lambda q: (_solid(system, k, equations, q, caloric),) * 2, has_aux=True
+            )
             return both(q)
 
         slope, value = map_where(phases.present[fluids:], solid, jnp.arange(len(system.solids)))

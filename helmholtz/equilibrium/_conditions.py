@@ -96,9 +96,15 @@ class Conditions:
         """K_i = S n_i / (n_host z_i) of each solid, whose saturation ratio S is 1 in equilibrium."""
         per_feed = self.p * jnp.exp(mu)
         f = self.z * per_feed
-        values, slopes = zip(*(jax.value_and_grad(g)(f) for g in self._ln_host_fugacities), strict=True)
+        values, slopes = zip(
+            *(jax.value_and_grad(g)(f) for g in self._ln_host_fugacities), strict=True
+        )
         per_lattice = jnp.exp(-jnp.stack(values))[:, None]
-        return per_feed * per_lattice * (self.hosts - matvec(self.hosts, f)[:, None] * jnp.stack(slopes))
+        return (
+            per_feed
+            * per_lattice
+            * (self.hosts - matvec(self.hosts, f)[:, None] * jnp.stack(slopes))
+        )
 
     def gibbs_noise(self, x: Array, earlier_x: Array) -> Array:
         """How much a composition-dependent gas constant blurs the change in G/(RT)."""

@@ -49,7 +49,7 @@ def named(system: System, z: Array, phases: Phases) -> Named:
     rho = jnp.sum(partial_densities, axis=1)
     x = partial_densities / rho[:, None]
     T_r, rho_r = jax.vmap(model.reducing)(x)
-    delta, cold = jnp.where(present, rho / rho_r, jnp.inf), phases.T < T_r
+    delta, cold = jnp.where(present, rho / rho_r, jnp.inf), T_r > phases.T
     aqueous = present & jax.vmap(model._is_aqueous)(rho, x)
 
     is_lightest = one_hot(jnp.argmin(delta), len(delta))

@@ -83,7 +83,9 @@ def lowest_trial(conditions: Conditions, mu: Array, known: Known) -> Trial:
     nothing = Trial(mu, branch(jnp.array(False)), jnp.array(jnp.inf), jnp.array(True))
     lightest = _two_lightest(known.ln_K, jnp.where(known.present, known.delta, jnp.inf))
     return lax.while_loop(
-        lambda c: (c[0] < count + 2) & ~c[1].unstable, run, (jnp.array(0), nothing, planned, *lightest)
+        lambda c: (c[0] < count + 2) & ~c[1].unstable,
+        run,
+        (jnp.array(0), nothing, planned, *lightest),
     )[1]
 
 
