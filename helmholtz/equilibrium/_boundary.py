@@ -142,7 +142,8 @@ class Boundary(EquilibriumProblem):
             return _Probe(named(system, moved, phases._replace(shift=shift[None])), at, margin)
 
         def propose(near: _Probe, far: _Probe) -> tuple[Phases, Array]:
-            guess = united(near.state, far.state)
+            same = _continuity(near, far)[1]  # as either side of a vapour fraction
+            guess = choose(same, near.state.phases, united(near.state, far.state))
             equations = self.equations(system, question, guess)
             found = converge(system, equations, guess, caloric=False)
             exact = (equations.weights[2, AMOUNTS : shift_index(found)] > 0) & (
