@@ -72,7 +72,7 @@ def limits(job: Job) -> dict[str, Any]:
 
 def component_list(words: list[str]) -> list[str]:
     """Canonical names from `CO2 N2`, `CO2,N2` or `CO2+N2`. A name may itself hold commas."""
-    names = []
+    names: list[str] = []
     for word in words:
         if "=" in word:
             raise InputError(f"give the components without amounts, not {quoted(word)}")
