@@ -48,6 +48,14 @@ def map_where(mask: Array, function: Callable[..., Tree], *arrays: Any) -> Tree:
     return lax.map(lambda a: lax.cond(a[0], traced, lambda *_: skipped, *a[1:]), (mask, *arrays))
 
 
+def map_masked(mask: Array, function: Callable[..., Tree], *arrays: Any) -> Tree:
+    """As `map_where`, but evaluating every row: JAX cannot transpose a batched condition."""
+    return lax.map(
+        lambda a: jax.tree.map(lambda value: jnp.where(a[0], value, 0), function(*a[1:])),
+        (mask, *arrays),
+    )
+
+
 def solve_definite(matrix: Array, right: Array) -> tuple[Array, Array]:
     """Solve without pivoting, and say whether the pivots were positive.
 

@@ -140,6 +140,8 @@ def _search(kernel: Kernel, values: Array, rows: Array) -> Array:
 def _differentiable_report(
     problem: Problem, shape: tuple[int, ...], parameters: Module, rows: Array, solutions: Array
 ) -> dict[str, Array]:
+    # Reverse mode then works out only the derivatives of the fields that the caller uses.
+    @jax.checkpoint
     def point(inputs: Array, vector: Array) -> dict[str, Array]:
         return problem.report(parameters, inputs, restore(problem, parameters, inputs, vector))
 

@@ -16,7 +16,7 @@ from helmholtz._errors import Status
 from helmholtz._fluid import GAS_CONSTANT
 from helmholtz._module import Array
 from helmholtz._properties import fluid_potentials
-from helmholtz.engine._arrays import map_where, matmul, matvec, one_hot, solve
+from helmholtz.engine._arrays import map_masked, map_where, matmul, matvec, one_hot, solve
 from helmholtz.equilibrium._solid_phase import solid_potentials
 from helmholtz.equilibrium._system import Phases, System
 
@@ -280,13 +280,13 @@ def _evaluate(
     system: System, equations: Equations, phases: Phases, caloric: bool
 ) -> tuple[Array, Array]:
     size, fluids, q = system.size, len(phases.w), _q(phases)
-    values = map_where(
+    values = map_masked(
         phases.fluids, lambda w: _fluid(system, equations, q[:-size], w, caloric), phases.w
     )
     ln_f, outputs = values[:, :size], values[:, size:]
     if not system.solids:
         return ln_f, outputs
-    solids = map_where(
+    solids = map_masked(
         phases.present[fluids:],
         lambda k: _solid(system, k, equations, q, caloric),
         jnp.arange(len(system.solids)),

@@ -37,7 +37,7 @@ class Named(NamedTuple):
 
     @property
     def valid(self) -> Array:
-        """Whether this can be an answer: converged, admitted, distinct and in no negative amount."""
+        """Whether this can be an answer: converged, admitted, distinct, no amount negative."""
         apart = jnp.where(jnp.eye(len(self.x), dtype=bool), jnp.inf, separations(self, self))
         possible = (jnp.min(apart) > 1e-9) & (jnp.min(self.phases.amounts) > -1e-12)
         return self.phases.ok & self.admitted & possible

@@ -25,7 +25,7 @@ SUM_TOLERANCE = 1e-2
 
 
 def checked_feed(z: Array, positive: Array) -> tuple[Array, Array, Array]:
-    """A feed and values that must be positive, made harmless if invalid; and whether they are valid.
+    """A feed and positive values, made harmless if invalid; and whether they are valid.
 
     Traced input cannot be refused with an error, so it is checked here as well.
     """

@@ -40,7 +40,7 @@ class _Search(NamedTuple):
 
 
 def minimize_gibbs(conditions: Conditions, start: Split, solids: Array) -> Split:
-    """From any compositions, with these solids admitted. A fluid whose amount falls to zero is dropped."""
+    """With these solids admitted. A fluid whose amount falls to zero is dropped."""
     z, slots = conditions.z, len(start.present)
 
     def step(state: _Search) -> _Search:

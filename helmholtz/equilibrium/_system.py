@@ -120,7 +120,7 @@ class Phases(NamedTuple):
 
 
 def dilute_gas(system: System, directions: int = 0, fluids: int = MAX_FLUIDS) -> Phases:
-    """A harmless state that stands in for a failed one, whose NaN would spread through gradients."""
+    """A harmless stand-in for a failed state, whose NaN would spread through gradients."""
     slots = fluids + len(system.solids)
     T, rho = 300.0, 1e-3
     ln_p = jnp.log(rho * 8.314 * T)
