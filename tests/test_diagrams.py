@@ -112,7 +112,9 @@ def test_diagrams_agree_with_flashes(names, share, isothermal):
         ("CO2 H2O", {"T": 298.15}, "pure CO2"),
         ("CO2 H2O", {"T": 307.0}, "critical point"),
         ("CO2 H2O", {"p": 7.75e6}, "critical point"),  # 0.2 K below the critical end point
-        ("CO2 ethane", {"p": 0.237e6}, "pure CO2"),
+        ("CO2 ethane", {"p": 0.2397e6}, "pure CO2"),  # and these 0.02 to 0.05 K
+        ("CH4 CO2", {"T": 182.126}, "critical point"),
+        ("N2 CO2", {"T": 126.539}, "critical point"),
     ],
 )
 def test_three_regions_meet_at_a_three_phase_point(names, fixed, last):
@@ -141,6 +143,15 @@ def test_isotherms_on_both_sides_of_a_pure_critical_point():
     empty = hz.pxy(model, T=304.13)
     assert (empty.regions, len(empty.p)) == ((), 0)
     assert "one phase throughout" in repr(empty)
+
+
+def test_isotherms_on_both_sides_of_a_minimum_in_critical_temperature():
+    model = ppr78("CO2 ethane")
+    assert reasons(hz.pxy(model, T=290.99).regions) == [("pure C2H6", "pure CO2")]
+    for T in (291.02, 291.15):
+        ends = hz.pxy(model, T=T).critical_points
+        points = hz.critical_point(model, z=binary([end.x for end in ends]))
+        np.testing.assert_allclose(points.T, [T, T], atol=2e-3)
 
 
 def test_metastable_parts_come_only_on_request_and_are_flagged():

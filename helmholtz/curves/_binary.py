@@ -21,10 +21,10 @@ from helmholtz.curves._binary_lines import (
     unlabelled,
     warn_about,
 )
-from helmholtz.curves._result import CurveResult, draw_curve
+from helmholtz.curves._result import CurveResult, draw_curve, limit
 from helmholtz.curves._sections import LOWEST_PRESSURE, Section, highest_pressure, temperature_range
 from helmholtz.curves._stretches import NEW_PHASE
-from helmholtz.curves._tie_lines import Mixture, check_size, single
+from helmholtz.curves._tie_lines import Mixture, check_size
 from helmholtz.equilibrium._kinds import VAPOR
 
 _HIGHEST_PRESSURE = 200e6  # Pa
@@ -93,9 +93,9 @@ def pxy(
     `metastable=True` the lines go on past a three-phase point, with `stable` false.
     """
     check_size(model, 2, "pxy")
-    T = single("T", T)
+    T = limit("T", "T", T)
     p_max = highest_pressure(model, _HIGHEST_PRESSURE) if p_max is None else p_max
-    span = checked_span("p_max", LOWEST_PRESSURE, single("p_max", p_max, "p"))
+    span = checked_span("p_max", LOWEST_PRESSURE, limit("p_max", "p", p_max))
     return _diagram(Section(Mixture(model), 0, T, span), f"{T:g} K", metastable)
 
 
@@ -108,8 +108,8 @@ def txy(
     the higher one if that is more, and with water at least 235 K. `metastable` is as for `pxy`.
     """
     check_size(model, 2, "txy")
-    p, (low, high) = single("p", p), temperature_range(model)
-    span = checked_span("T_min", low if T_min is None else single("T_min", T_min, "T"), high)
+    p, (low, high) = limit("p", "p", p), temperature_range(model)
+    span = checked_span("T_min", low if T_min is None else limit("T_min", "T", T_min), high)
     return _diagram(Section(Mixture(model), 1, p, span), f"{p / 1e6:g} MPa", metastable)
 
 
@@ -121,7 +121,8 @@ def checked_span(name: str, low: float, high: float) -> tuple[float, float]:
 
 def _diagram(section: Section, condition: str, metastable: bool) -> BinaryDiagram:
     model, parts, regions = section.mixture.model, [], []
-    for stretch in section.with_islands().stretches:
+    section.with_islands().review()
+    for stretch in section.stretches:
         trace = stretch.trace.inserted(*section.azeotropes(stretch))
         states = section.line.states(trace.u)
         states[section.column][:] = section.value  # to the last digit

@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from helmholtz._anchoring import system_of
-from helmholtz._errors import UnsolvedWarning, warn
 from helmholtz._fluid import AbstractFluid
 from helmholtz._outcomes import warn_of_limits
 from helmholtz._printing import Table
-from helmholtz.curves._result import End
-from helmholtz.curves._stretches import FAILURES, States, Stretch, joined
+from helmholtz.curves._result import End, warn_if_incomplete
+from helmholtz.curves._stretches import States, Stretch, joined
 from helmholtz.curves._tie_lines import ABSENT
 
 _PURE = 1e-9  # a line has reached a pure fluid, or an edge, if no phase has more of a component
@@ -114,8 +113,7 @@ def finished(
 
 def warn_about(model: AbstractFluid, parts: Sequence[Finished]) -> None:
     """Warn of the model's limits, and of lines that the solver could not finish."""
-    for end in (end for part in parts for end in part.ends if end.reason.startswith(FAILURES)):
-        warn(f"a line stops early: {end}", UnsolvedWarning)
+    warn_if_incomplete("a line", (end for part in parts for end in part.ends))
     if parts:
         densest = joined(part.states.rows(part.stable).phases([-1]) for part in parts)
         warn_of_limits(system_of(model), densest.T, densest.p, densest.x[:, 0])

@@ -22,10 +22,10 @@ from helmholtz.curves._binary_lines import (
     warn_about,
 )
 from helmholtz.curves._projection import Projection
-from helmholtz.curves._result import CurveResult, draw_curve
+from helmholtz.curves._result import CurveResult, draw_curve, limit
 from helmholtz.curves._sections import highest_pressure, temperature_range
 from helmholtz.curves._stretches import CRITICAL, NEW_PHASE
-from helmholtz.curves._tie_lines import check_size, single
+from helmholtz.curves._tie_lines import check_size
 
 _HIGHEST_PRESSURE = 500e6  # Pa
 _END_POINT = "critical end point"
@@ -110,9 +110,9 @@ def critical_locus(
     """
     check_size(model, 2, "critical_locus")
     low, high = temperature_range(model)
-    T = checked_span("T_min", low if T_min is None else single("T_min", T_min, "T"), high)
+    T = checked_span("T_min", low if T_min is None else limit("T_min", "T", T_min), high)
     p_max = highest_pressure(model, _HIGHEST_PRESSURE) if p_max is None else p_max
-    found = Projection(model, T, checked_span("p_max", 1.0, single("p_max", p_max, "p")))
+    found = Projection(model, T, checked_span("p_max", 1.0, limit("p_max", "p", p_max)))
 
     kinds = {
         "critical": (found.critical, {NEW_PHASE: _END_POINT}),

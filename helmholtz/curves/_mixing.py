@@ -8,8 +8,8 @@ import numpy as np
 from helmholtz._flash import mixing_enthalpy
 from helmholtz._fluid import AbstractFluid
 from helmholtz._printing import Table
-from helmholtz.curves._result import CurveResult, draw_curve
-from helmholtz.curves._tie_lines import Mixture, check_size, single
+from helmholtz.curves._result import CurveResult, draw_curve, limit
+from helmholtz.curves._tie_lines import Mixture, check_size
 
 
 class MixingCurve(CurveResult):
@@ -56,7 +56,7 @@ class MixingCurve(CurveResult):
 def mixing_enthalpy_curve(model: AbstractFluid, *, T: float, p: float) -> MixingCurve:
     """`mixing_enthalpy` of a binary mixture at T (K) and p (Pa), at every composition."""
     check_size(model, 2, "mixing_enthalpy_curve")
-    T, p = single("T", T), single("p", p)
+    T, p = limit("T", "T", T), limit("p", "p", p)
     x, tie_lines = Mixture(model).tie_lines_along(T, p, np.eye(2)[::-1])
     splits = np.sort(tie_lines.x[:, :, 0], axis=1)
     splits = splits[splits[:, 0] >= np.append(0, splits[:-1].mean(axis=1))]  # one for each region

@@ -15,7 +15,6 @@ from helmholtz.equilibrium._system import MAX_FLUIDS
 from helmholtz.equilibrium._tangent_plane import RIPPLE, TangentPlane
 
 NEW_PHASE, CRITICAL = "another phase appears", "critical point"
-FAILURES = ("no solution found", "too many points")  # how the reasons for a failure begin
 
 # Lengths in the coordinates of `places`, where the whole range of composition is about one.
 _LONGEST_CHORD, _SAG, _SAME_LINE = 0.03, 2e-4, 4e-3
@@ -104,6 +103,8 @@ class FluidLine:
     tracer: Tracer
     densities: Callable[[np.ndarray], np.ndarray]
     limits: Mapping[str, Limit]
+    # Below one, points lie closer and slighter instabilities count.
+    coarseness: float = dataclasses.field(default=1.0, kw_only=True)
 
     def states(self, u: np.ndarray) -> States:
         return States(np.exp(u[:, 0]), np.exp(u[:, 1]), self.densities(u))
@@ -124,7 +125,7 @@ class FluidLine:
         return Stretch(whole, self.states(whole.u), (first, last))
 
     def follow(self, u: np.ndarray, heading: np.ndarray) -> Trace:
-        return self.tracer.trace(u, heading, self.limits, max_points=1000)
+        return self.tracer.trace(u, heading, self.limits, max_points=1000, long_jumps=False)
 
     def _within_limits(self, u: np.ndarray) -> bool:
         return all(limit.weights @ u <= limit.bound + 1e-9 for limit in self.limits.values())
@@ -158,7 +159,7 @@ class FluidLine:
 
     def _stable(self, trace: Trace) -> np.ndarray:
         """An interpolated critical point is too rough to judge, and passes."""
-        return (self._planes(trace.u)["distance"] > -RIPPLE) | trace.critical
+        return (self._planes(trace.u)["distance"] > -RIPPLE * self.coarseness**2) | trace.critical
 
     def _between(self, trace: Trace, rows: np.ndarray, shares: np.ndarray) -> tuple[Array, Trace]:
         """Exact points, and the row before each, leaving out any that stray from the curve."""
@@ -180,8 +181,8 @@ class FluidLine:
         sag = self.states(middles).places() - places[rows] - chords[rows] / 2
         scale = min(1.0, 2 * lengths.sum())
         by_sag = np.sqrt(np.linalg.norm(sag, axis=1) / (_SAG * scale))
-        pieces = np.fmax(by_sag, lengths[rows] / (_LONGEST_CHORD * scale))
-        pieces = np.ceil(np.minimum(pieces, 30)).astype(int)
+        pieces = np.fmax(by_sag, lengths[rows] / (_LONGEST_CHORD * scale * self.coarseness))
+        pieces = np.ceil(np.minimum(pieces, 30 / self.coarseness)).astype(int)
         shares = np.concatenate([np.arange(1, n) / n for n in pieces])
         return trace.inserted(*self._between(trace, np.repeat(rows, pieces - 1), shares))
 

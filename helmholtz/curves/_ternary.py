@@ -9,9 +9,9 @@ import numpy as np
 from helmholtz._fluid import AbstractFluid
 from helmholtz._printing import Table
 from helmholtz.curves._binary_lines import by_mass_density, finished, mark, unlabelled, warn_about
-from helmholtz.curves._result import CurveResult, End, draw_curve
+from helmholtz.curves._result import CurveResult, End, draw_curve, limit
 from helmholtz.curves._stretches import CRITICAL, NEW_PHASE, joined
-from helmholtz.curves._tie_lines import Mixture, Regions, check_size, single
+from helmholtz.curves._tie_lines import Mixture, Regions, check_size
 
 _DIVISIONS = 24  # of each side, for the flashes that look for regions which touch no edge
 _PLAIT_POINT = "plait point"
@@ -136,7 +136,7 @@ def ternary(
     With `metastable=True` tie lines go on into a three-phase triangle, with `stable` false.
     """
     check_size(model, 3, "ternary")
-    T, p, mixture = single("T", T), single("p", p), Mixture(model)
+    T, p, mixture = limit("T", "T", T), limit("p", "p", p), Mixture(model)
     found = Regions(mixture, {0: T, 1: p}, mixture.window((), ()))
     for ends in itertools.combinations(np.eye(3), 2):
         found.explore(mixture.tie_lines_along(T, p, np.array(ends))[1])
@@ -145,6 +145,7 @@ def ternary(
     )
     states, counts = mixture.flashes(T, p, steps / _DIVISIONS)
     found.explore(states.rows(counts == 2).phases([0, 1]))
+    found.review()
 
     names = {NEW_PHASE: "three phases", CRITICAL: _PLAIT_POINT}
     parts = [finished(model, stretch, metastable, names) for stretch in found.stretches]

@@ -11,21 +11,21 @@ import numpy as np
 from helmholtz._anchoring import system_of
 from helmholtz._errors import InputError
 from helmholtz._fluid import AbstractFluid
-from helmholtz._inputs import check_model, quantity
+from helmholtz._inputs import check_model
 from helmholtz._module import Array, is_traced
 from helmholtz.curves._coexisting import Coexistence
 from helmholtz.curves._stretches import (
     CRITICAL,
-    FAILURES,
     Ending,
     FluidLine,
     States,
     Stretch,
     joined,
 )
-from helmholtz.curves._tracing import Limit, Trace
+from helmholtz.curves._tracing import FAILURES, Limit, Trace
 
 ABSENT = "a component runs out"
+_LOST = "no way across a critical point"
 # A component has run out at this logarithm of its ratio to another.
 DILUTION = 60.0
 _MAX_STRETCHES = 40
@@ -38,17 +38,6 @@ def check_size(model: Any, size: int, what: str) -> None:
         raise InputError(f"{what} needs a model of {size} components, not {model!r}")
     if is_traced(model):
         raise InputError(f"{what} cannot run under a JAX transformation; point functions can")
-
-
-def single(name: str, value: Any, kind: str | None = None) -> float:
-    """One temperature or pressure."""
-    try:
-        number = quantity(kind or name, value)
-    except InputError as error:
-        raise InputError(str(error).replace(kind or name, name, 1)) from None
-    if is_traced(number) or np.ndim(number):
-        raise InputError(f"{name} must be one plain number: a diagram is for one condition")
-    return float(number)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -64,7 +53,7 @@ class _CoexistingFluids(FluidLine):
         trace, ending = super().half(start, heading)
         densities = self.densities(trace.u)
         gaps, pure = _gaps(densities), np.eye(densities.shape[-1])
-        lost = ending.reason.startswith(FAILURES)
+        lost = ending.reason in FAILURES
         if (
             ending.newcomer is not None
             and len({float(self.model.gas_constant(x)) for x in pure}) > 1
@@ -77,7 +66,7 @@ class _CoexistingFluids(FluidLine):
 
         trace = trace[: np.flatnonzero(gaps > min(_NEAR, gaps.max() / 2))[-1] + 1]
         meeting = self._meeting(trace[-1:])
-        reason = CRITICAL if len(meeting) else FAILURES[0]
+        reason = CRITICAL if len(meeting) else _LOST
         return trace.then(meeting), Ending(reason, None, self.states(trace.u[:0]), reason)
 
     def _meeting(self, last: Trace) -> Trace:
@@ -185,6 +174,20 @@ class Regions:
         self.planes = [mixture.unit(column) for column in free]
         self.stretches: list[Stretch] = []
         self.triples: list[States] = []
+
+    def review(self) -> None:
+        """Three regions meet at each three-phase state. If not, a line stepped over one."""
+        if self._loose_ends():
+            earlier = (self._loose_ends(), self.line, self.stretches, self.triples)
+            seeds = joined(s.states.rows([len(s.trace) // 2]) for s in self.stretches)
+            self.line = dataclasses.replace(self.line, coarseness=0.1)
+            self.stretches, self.triples = [], []
+            self.explore(seeds)
+            if self._loose_ends() >= earlier[0]:
+                _, self.line, self.stretches, self.triples = earlier
+
+    def _loose_ends(self) -> int:
+        return abs(sum(len(s.junctions()) for s in self.stretches) - 3 * len(self.triples))
 
     def explore(self, seeds: States) -> None:
         for known in self.stretches:

@@ -91,10 +91,14 @@ class Tracer:
         through_critical: bool = False,
         step: float = 0.2,
         max_points: int = 2000,
+        long_jumps: bool = True,
     ) -> Trace:
-        """Solve heading . u = value (by default, as in the guess), and go where that rises."""
+        """Solve heading . u = value (by default, as in the guess), and go where that rises.
+
+        Where two critical points can lie close together, a long jump might clear both.
+        """
         value = heading @ guess if value is None else value
-        for jump in _JUMPS:
+        for jump in _JUMPS if long_jumps else _JUMPS[-1:]:
             start, options = (guess, heading, value, step), (through_critical, *jump)
             trace = self._follow(*start, limits or {}, max_points, options)
             if trace.stop != Stop.NEAR_CRITICAL:
