@@ -250,6 +250,37 @@ def test_a_curve_with_and_without_matplotlib(run, monkeypatch):
     assert float(rows(Path("valve.csv").resolve())[-1]["p_Pa"]) == 2e6
 
 
+@pytest.mark.parametrize(
+    ("line", "name", "call"),
+    [
+        ("pxy CO2 N2 -20C", "pxy-CO2-N2-253.15K", lambda: hz.pxy(MODEL, T=253.15)),
+        (
+            "txy 30bar CO2+N2 --T-min -50C",
+            "txy-CO2-N2-30bar",
+            lambda: hz.txy(MODEL, p=3e6, T_min=223.15),
+        ),
+        (
+            "critical-locus CO2,N2 --p-max 50MPa",
+            "critical-locus-CO2-N2",
+            lambda: hz.critical_locus(MODEL, p_max=5e7),
+        ),
+    ],
+)
+def test_diagrams(run, line, name, call):
+    expected = call()
+    assert repr(expected) in run(f"{line} -m PR78")
+    assert sorted(os.listdir()) == [f"{name}.csv", f"{name}.png"]
+    expected.to_csv("expected.csv")
+    assert Path(f"{name}.csv").read_text() == Path("expected.csv").read_text()
+
+
+def test_the_three_phase_diagram(run):
+    out = run("three-phase CO2 H2O")
+    T, p = re.search(r"Q2 V-Lw-Lc-H +(\S+) +(\S+)", out).groups()
+    assert (float(T), float(p)) == pytest.approx((283.08, 4.480), abs=0.01)
+    assert sorted(os.listdir()) == ["three-phase-CO2-H2O.csv", "three-phase-CO2-H2O.png"]
+
+
 def test_fit_saves_a_model_that_compare_reads(run):
     x = np.linspace(0.88, 0.98, 6)
     p = hz.bubble_point(hz.PR78(["CO2", "N2"], kij=0.04), x=np.c_[x, 1 - x], T=250.0).p

@@ -42,7 +42,7 @@ def envelope(job: Job) -> Output:
     (model, z), _ = read_feed(job, "")
     options: dict[str, Any] = {"solids": solids_for(job, model)}
     if job.options.quality:
-        options["quality"] = parse_range(job.options.quality, "fraction").value.tolist()
+        options["vapor_fractions"] = parse_range(job.options.quality, "fraction").value.tolist()
     return _trace(job, hz.envelope, model, z=z, **options)
 
 

@@ -280,7 +280,10 @@ def _joined(argv: Sequence[str]) -> list[str]:
 
 
 def _are_one(number: str, unit: str) -> bool:
-    if not re.search(r"(^|^-[Tp]|[=:,])[-+−]?[\d.,]*\d([eE][-+]?\d+)?$", number) or unit[:1] == "-":
+    if (
+        not re.search(r"(^|^-[TtPp]|[=:,])[-+−]?[\d.,]*\d([eE][-+]?\d+)?$", number)
+        or unit[:1] == "-"
+    ):
         return False
     from helmholtz.files._units import is_unit
 
@@ -302,7 +305,7 @@ def _parser(name: str) -> _Parser:
     parser.add_argument("words", nargs="*", metavar="...", help=explanation)
     for key in [*command.options.split(), "model", "set", "quiet"]:
         if key in CONDITIONS:
-            flags = [f"-{key}"] * (key in ("T", "p"))
+            flags = {"T": ["-T", "-t"], "p": ["-p", "-P"]}.get(key, [])
             flags += [f"--{spelling}" for spelling in CONDITIONS[key].spellings]
             help = CONDITIONS[key].help
             parser.add_argument(*flags, dest=key, metavar="X", help=help, **_MANY)
