@@ -294,6 +294,15 @@ def test_fit_saves_a_model_that_compare_reads(run):
     assert b"<svg" in Path("check.svg").read_bytes()
 
 
+@pytest.mark.slow
+def test_a_fitted_solid_is_saved_beside_the_model(run):
+    Path("made-up.csv").write_text("guest1,phases,T [K],p [bar]\n" + "CO2,V-Lw-H,280,30\n" * 2)
+    run("fit made-up.csv 'hydrate sI: g0' --save f.json")
+    assert sorted(os.listdir()) == ["f-hydrate-sI.json", "f.json", "made-up.csv"]
+    out = run("hydrate-point CO2 30bar -m f.json --solid f-hydrate-sI.json")
+    assert headline(out) == (280.0, 3e6)
+
+
 def test_an_ascii_terminal_and_a_closed_pipe():
     child = process("flash", "CO₂é", "-20°C", "1bar", env={"PYTHONIOENCODING": "ascii"})
     assert child.communicate(timeout=120)[1].startswith(b"error: unknown component 'CO2?'")

@@ -2,18 +2,21 @@
 
 import functools
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import helmholtz as hz
 from helmholtz._errors import InputError
 from helmholtz._fluid import AbstractFluid
 from helmholtz._printing import Table, as_text
+from helmholtz._solid import AbstractSolid
 from helmholtz.cli._files import TableAndPicture, check_outputs
 from helmholtz.cli._job import Job, Output
 from helmholtz.cli._models import expanded, in_usual_order, model_for, solids_for
 from helmholtz.cli._words import assignments, component_list, number, reader_options
 from helmholtz.files._datasets import Measurements
 from helmholtz.files._numbers import quoted
+from helmholtz.solids import default_solids
 
 
 def parameters(job: Job) -> Output:
@@ -46,14 +49,19 @@ def fit(job: Job) -> Output:
     result = hz.fit(model, data, starts, bounds=bounds, progress=False, **options)
 
     saved: dict[str, Any] = {} if save is None else {save: result.model}
-    if saved and result._unknowns.has_solids:
+    if saved and (changed := _changed(result.solids, options["solids"])):
         stem = os.path.splitext(save)[0]
-        solids = {f"{stem}-{solid.label.replace(' ', '-')}.json": solid for solid in result.solids}
+        solids = {f"{stem}-{solid.label.replace(' ', '-')}.json": solid for solid in changed}
         check_outputs(job, solids, path)
         job.notes.append(f"to use the fitted solids, add --solid {' --solid '.join(solids)}")
         saved |= solids
     writers: Any = {name: functools.partial(hz.save, item) for name, item in saved.items()}
     return Output(repr(result), writers | (files.writers(result) if files else {}))
+
+
+def _changed(fitted: Sequence[AbstractSolid], given: Any) -> list[AbstractSolid]:
+    before = {s.label: hz.parameters(s) for s in (default_solids() if given is True else given)}
+    return [solid for solid in fitted if hz.parameters(solid) != before[solid.label]]
 
 
 def _residual_files(job: Job, data: str, *others: str) -> TableAndPicture | None:
