@@ -31,6 +31,8 @@ from helmholtz._tables import PropertyTable, property_table
 from helmholtz.curves._binary import BinaryDiagram, pxy, txy
 from helmholtz.curves._binary_lines import BinaryLine, BinaryPoint
 from helmholtz.curves._depressurization import depressurization
+from helmholtz.curves._envelope import envelope
+from helmholtz.curves._extremes import cricondenbar, cricondentherm
 from helmholtz.curves._locus import CriticalLocus, critical_locus
 from helmholtz.curves._mixing import MixingCurve, mixing_enthalpy_curve
 from helmholtz.curves._ternary import TernaryDiagram, ternary

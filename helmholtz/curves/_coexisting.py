@@ -74,11 +74,14 @@ class CoexistenceCurve(Curve):
     ) -> Newton:
         phases, equations = self.read(system, setup, u, weights, value)
         errors, linear = linearize(system, equations, phases, caloric=False)
-        nudge = jax.tree.map(jnp.zeros_like, errors)
-        nudge = nudge._replace(constraints=-jnp.eye(len(equations.values))[-1])
-        both = jax.tree.map(lambda *pair: jnp.stack(pair), errors, nudge)
-        changes = jax.vmap(lambda e: correction(equations, phases, linear, e)[:6])(both)
-        change, tangent = jnp.concatenate([part.reshape(2, -1) for part in changes], axis=1)
+        none = jax.tree.map(jnp.zeros_like, errors)
+        onward = none._replace(constraints=-jnp.eye(len(equations.values))[-1])
+        unequal_pressures = none._replace(
+            closures=jnp.pad(_closest(phases, equations)[0], (0, len(system.solids)))
+        )
+        three = jax.tree.map(lambda *each: jnp.stack(each), errors, onward, unequal_pressures)
+        changes = jax.vmap(lambda e: correction(equations, phases, linear, e)[:6])(three)
+        change, tangent, slack = jnp.concatenate([part.reshape(3, -1) for part in changes], axis=1)
         size = step_size(Phases._make([*(part[0] for part in changes), *phases[6:]]))
         state, slots = named(system, equations.feed(phases.shift), phases), len(phases.amounts)
         K = linear.matrix[slots : slots + system.size, -slots:].T
@@ -89,21 +92,13 @@ class CoexistenceCurve(Curve):
             residual=jnp.max(jnp.abs(jnp.append(errors.fugacities, errors.closures))),
             admitted=state.admitted,
             notes=jnp.append(state.kinds, K),
+            slack=slack,
         )
 
     def gap(self, system: System, setup: Array, u: Array) -> Array:
         phases, equations = self.read(system, setup, u, u, u[0])
-        first, second = np.triu_indices(MAX_FLUIDS, 1)
-        signs = np.eye(MAX_FLUIDS)[first] - np.eye(MAX_FLUIDS)[second]
-        densities = equations.feed(phases.shift) * jnp.exp(phases.w)
-        x = densities / jnp.sum(densities, axis=1, keepdims=True)
-        differences = jnp.sum(signs[:, :, None] * phases.w, axis=1)
-        weighted = 0.5 * jnp.sum(np.abs(signs)[:, :, None] * x, axis=1) * differences
-        gaps = jnp.sqrt(jnp.sum(weighted * differences, axis=1) + 1e-300)
-        both = jnp.sum(np.abs(signs) * phases.fluids, axis=1) == 2
-        pair = jnp.argmin(jnp.where(both, gaps, jnp.inf))
-        on_w = row(jnp.asarray(signs), pair)[:, None] * row(weighted / gaps[:, None], pair)
-        on_w = jnp.where(jnp.any(both), on_w, 0.0).ravel()
+        signs, direction = _closest(phases, equations)
+        on_w = jnp.ravel(signs[:, None] * direction)
         return jnp.pad(on_w, (2 + self.directions + system.size, len(phases.amounts)))
 
     def read(
@@ -123,6 +118,20 @@ class CoexistenceCurve(Curve):
             jnp.concatenate(on_quantities, axis=1),
             jnp.append(values, value),
         )
+
+
+def _closest(phases: Phases, equations: Equations) -> tuple[Array, Array]:
+    """Signs that pick the two most alike fluids, and weights that turn their w into a distance."""
+    first, second = np.triu_indices(MAX_FLUIDS, 1)
+    signs = np.eye(MAX_FLUIDS)[first] - np.eye(MAX_FLUIDS)[second]
+    densities = equations.feed(phases.shift) * jnp.exp(phases.w)
+    x = densities / jnp.sum(densities, axis=1, keepdims=True)
+    differences = jnp.sum(signs[:, :, None] * phases.w, axis=1)
+    weighted = 0.5 * jnp.sum(np.abs(signs)[:, :, None] * x, axis=1) * differences
+    gaps = jnp.sqrt(jnp.sum(weighted * differences, axis=1) + 1e-300)
+    both = jnp.sum(np.abs(signs) * phases.fluids, axis=1) == 2
+    pair = jnp.argmin(jnp.where(both, gaps, jnp.inf))
+    return jnp.any(both) * row(jnp.asarray(signs), pair), row(weighted / gaps[:, None], pair)
 
 
 class Flashed(NamedTuple):
@@ -232,8 +241,8 @@ class Coexistence:
         It is if it has the same fugacities, or only phases that are `present` in the point: beside
         a nearly pure phase, round-off decides the fugacity of a trace.
         """
-        found, fluids = self.flash(*np.exp(u[:, :2]).T, u[:, self.at.shift]), slice(MAX_FLUIDS)
-        mu = self.at.mu[self.z > 0]
+        found = self.flash(np.exp(u[:, 0]), np.exp(u[:, 1]), u[:, self.at.shift])
+        mu, fluids = self.at.mu[self.z > 0], slice(MAX_FLUIDS)
         same = np.abs(found.u[:, mu] - u[:, mu]).max(axis=1) < _SAME_PLANE
         if not same.all():
             known = np.array(np.broadcast_to(present, found.present.shape))

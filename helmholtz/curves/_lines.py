@@ -9,8 +9,8 @@ from helmholtz._errors import InputError, Status
 from helmholtz._inputs import one_of, quantity
 from helmholtz._outcomes import check_status
 from helmholtz._printing import Table
+from helmholtz.curves._branches import Branch
 from helmholtz.curves._coexisting import Coexistence
-from helmholtz.curves._network import Branch
 from helmholtz.curves._result import CurveResult, End, pressure_axes
 from helmholtz.curves._tracing import Trace
 from helmholtz.equilibrium._kinds import AQUEOUS, FIRST_SOLID, FLUID_LABELS, LIQUID

@@ -12,9 +12,10 @@ from helmholtz._errors import InputError
 from helmholtz._fluid import AbstractFluid
 from helmholtz._inputs import check_model
 from helmholtz._printing import Table
+from helmholtz.curves._branches import Branch
 from helmholtz.curves._labels import Labels, typeset
 from helmholtz.curves._lines import Coexisting, ThreePhaseLine, phase_order, phase_symbols
-from helmholtz.curves._network import Branch, Network
+from helmholtz.curves._network import FEEDS, Network
 from helmholtz.curves._result import (
     CurveResult,
     Named,
@@ -108,9 +109,9 @@ def three_phase_lines(
     with _reporter(progress) as report:
         report("preparing the model (the first call compiles it)")
         network = Network(system_of(model, solids), T_min, p_max)
-        network.explore(report)
+        network.explore(FEEDS, report)
         lines = [ThreePhaseLine._of(network.space, chain) for chain in _chains(network)]
-    points = [Coexisting._of_point(network.space, point) for point in network.quadruple_points]
+    points = [Coexisting._of_point(network.space, point) for point in network.corners]
     # This order gives the customary numbers, such as Q1 to Q4 of CO2 + H2O.
     points.sort(key=lambda q: ("V" not in q.phases, "Lw" not in q.phases, float(q.p)))
     lines.sort(key=lambda line: ([*map(phase_order, line.phases)], -line.T.max()))

@@ -25,6 +25,7 @@ FAILURES = {UNRESOLVED, *(text for stop, text in _REASONS.items() if stop >= Sto
 # `Course.jump` and `nearest`, tried in turn. The non-analytic terms of reference equations tangle
 # a curve within millikelvins of a critical point, and a longer jump clears the tangle.
 _JUMPS = ((0.06, 0.033), (0.15, 0.06), (0.3, 0.1), (0.06, 0.0))
+ATTEMPTS = len(_JUMPS) - 1
 
 
 class Limit(NamedTuple):
@@ -92,13 +93,15 @@ class Tracer:
         step: float = 0.2,
         max_points: int = 2000,
         long_jumps: bool = True,
+        attempt: int = 0,
     ) -> Trace:
         """Solve heading . u = value (by default, as in the guess), and go where that rises.
 
-        Where two critical points can lie close together, a long jump might clear both.
+        Each `attempt`, up to ATTEMPTS, jumps critical points from further away. Where two of them
+        can lie close together, a long jump might clear both.
         """
         value = heading @ guess if value is None else value
-        for jump in _JUMPS if long_jumps else _JUMPS[-1:]:
+        for jump in _JUMPS[attempt:] if long_jumps else _JUMPS[-1:]:
             start, options = (guess, heading, value, step), (through_critical, *jump)
             trace = self._follow(*start, limits or {}, max_points, options)
             if trace.stop != Stop.NEAR_CRITICAL:
@@ -189,25 +192,25 @@ class Tracer:
     def summit(self, trace: Trace, row: int, weights: np.ndarray) -> Trace:
         """The point between a row and the next at which weights . u is stationary.
 
-        Beside a critical point, where the equations are too near singular, it is interpolated.
+        So near a critical point that the equations cannot be solved, it is interpolated.
         """
         pair = trace[row : row + 2]
+        weights = np.copysign(1.0, pair.tangents[0] @ weights) * weights  # a trough as a peak
         for _ in range(8):
             slopes = self.interpolate(pair, [0], [0.0, 0.5, 1.0])[1] @ weights
             share = _root_of_parabola(*slopes)
             u, slope, across = self.interpolate(pair, [0], [share])
             point = Trace(u, slope, pair.notes[[round(share)]], np.zeros(1, bool))
-            if pair.critical.any():
-                break
             exact = self.solve(u, across)
-            if np.isnan(exact.u).any():
+            distance = np.linalg.norm(self.metric * (pair.u[1] - pair.u[0]))
+            close = np.linalg.norm(self.metric * (exact.u - u)) < 0.1 * distance
+            if not close or exact.u[0] @ weights < np.max(pair.u @ weights) - 1e-10:
                 break
             point, rate = exact, exact.tangents[0] @ weights
             rise = (
                 abs(rate) * (across[0] @ (pair.u[1] - pair.u[0])) / (exact.tangents[0] @ across[0])
             )
-            distance = np.linalg.norm(self.metric * (pair.u[1] - pair.u[0]))
-            if rise * distance < 1e-6 * abs(slopes[2] - slopes[0]):
+            if rise * distance < 1e-5 * abs(slopes[2] - slopes[0]):
                 break
             pair = exact.then(pair[1:]) if rate * slopes[0] > 0 else pair[:1].then(exact)
         return point

@@ -47,6 +47,7 @@ class Newton(NamedTuple):
     residual: Array  # the largest error in the equations, which is round-off at 1e-13
     admitted: Array
     notes: Array  # a vector that is stored with the point
+    slack: Array = None  # the response to an error in the equation that a critical point weakens
 
 
 class Course(NamedTuple):
@@ -102,6 +103,7 @@ class _Point(NamedTuple):
     u: Array
     tangent: Array  # of unit length in the metric
     curvature: Array
+    twist: Array  # the third derivative
     notes: Array
 
 
@@ -110,6 +112,7 @@ class _Aim(NamedTuple):
     weights: Array
     value: Array
     length: Array
+    near_critical: Array
     stop: Array  # what it means to get there
     limit: Array
 
@@ -133,9 +136,11 @@ class _Follower:
 
     def run(self) -> dict[str, Array]:
         course, zero, none = self.course, jnp.zeros_like(self.course.guess), jnp.zeros((), int)
+        apart = _dot(self.gap(course.guess), course.guess)
+        near = (apart > 0) & (apart < 0.5 * _NEAR_CRITICAL)
         first = _State(
-            last=_Point(course.guess, zero, zero, self.notes),
-            aim=_Aim(course.guess, course.weights, course.value, jnp.ones(()), none, none),
+            last=_Point(course.guess, zero, zero, zero, self.notes),
+            aim=_Aim(course.guess, course.weights, course.value, jnp.ones(()), near, none, none),
             step=course.step,
             origin=course.origin,
             table=jnp.zeros((CAPACITY + 2, 2 * len(zero) + len(self.notes) + 1)),
@@ -156,12 +161,22 @@ class _Follower:
             u, _, count, _ = carry
             at = self.newton(u, aim.weights, aim.value)
             # Near a critical point the equations are met to round-off while the steps stay larger.
-            converged = (at.size < 2e-7) | ((at.size < 1e-4) & (at.residual < 1e-13))
-            return u + at.change / jnp.maximum(1.0, at.size), at, count + 1, converged
+            converged = (at.size < 2e-7) | ((at.size < 1e-3) & (at.residual < 1e-13))
+            change = at.change / jnp.maximum(1.0, at.size)
+            if at.slack is not None:
+                # There the weak equation magnifies the errors of the others, so those go first.
+                relaxed = aim.near_critical & (count % 3 == 0) & (at.size > 1e-3)
+                weighted = self.course.metric**2 * at.slack
+                nearest = at.change - at.slack * _dot(weighted, at.change) / _dot(
+                    weighted, at.slack
+                )
+                change = jnp.where(relaxed, nearest / jnp.maximum(1, self._length(nearest)), change)
+                at = at._replace(size=jnp.where(relaxed, 0.0, at.size), slack=None)
+            return u + change, at, count + 1, converged
 
         def unfinished(carry: tuple[Array, Newton, Array, Array]) -> Array:
             _, at, count, converged = carry
-            hopeful = (count < _ITERATIONS) & (at.size < 1)
+            hopeful = (count < _ITERATIONS + 3 * aim.near_critical) & (at.size < 1)
             return ~converged & (hopeful | (first & (count < _FIRST_ITERATIONS) & (at.size < 1e9)))
 
         zero, no = jnp.zeros(()), jnp.array(False)
@@ -175,7 +190,13 @@ class _Follower:
         backward = ~first & (_dot(aim.weights, last.tangent) < 0)
         tangent = at.tangent * jnp.where(backward, -1, 1) / self._length(at.tangent)
         bend = jnp.where(first, 0.0, tangent - last.tangent)
-        point = _Point(u, tangent, bend / jnp.maximum(self._length(chord), 1e-12), at.notes)
+        # The cubic through this point and the last predicts the next.
+        span = jnp.maximum(self._length(chord), 1e-12)
+        twist = jnp.where(
+            first | (span < 1e-3), 0.0, 6 * (tangent + last.tangent - 2 * chord / span)
+        )
+        twist -= tangent * _dot(course.metric**2 * tangent, twist)
+        point = _Point(u, tangent, (bend + twist / 2) / span, twist / span**2, at.notes)
 
         gap = self.gap(last.u)
         before, after = _dot(gap, last.u), _dot(gap, u)
@@ -190,7 +211,7 @@ class _Follower:
         excess = jnp.maximum(self._length(bend) / _TURN, _dot(sag, sag) ** 0.25)
         smooth = (excess < 2) | crossed | (aim.length < 1e-3)
         smooth &= self._length(u - aim.u) < 0.5 * aim.length + 1e-7
-        excess = jnp.maximum(excess, (iterations - 2) / 3)
+        excess = jnp.maximum(excess, (iterations - 2 - aim.near_critical) / 3)
         heights = matvec(course.limits, u)
         beyond = (heights > course.bounds + 1e-9) & (heights > matvec(course.limits, last.u))
         solved = converged & distinct & (first | (smooth & ~jnp.any(beyond)))
@@ -206,6 +227,7 @@ class _Follower:
         ends = crossed & (course.through_critical == 0)
         success = jnp.where(ends, Stop.CRITICAL, jnp.where(astray, 0, aim.stop))
         creeps = ~first & ~crossed & (apart < before) & (apart < course.nearest)
+        creeps &= aim.length < 0.01 + 2 * (before - apart)  # else the gap is merely slow to close
         success = jnp.where(creeps & (success == 0), Stop.NEAR_CRITICAL, success)
         tangled = (before > 0) & (before < 4 * course.nearest)
         failure = jnp.where(tangled, Stop.NEAR_CRITICAL, Stop.STALLED)
@@ -238,7 +260,10 @@ class _Follower:
         aligned = (apart > 0) & (closing != 0) & (_dot(self.gap(meeting), meeting) < 0.5 * apart)
         close = apart < 1.4 * course.jump
         approach = jnp.minimum(step, reach * jnp.where(close, 0.5, 1 - course.jump / apart))
-        approach = jnp.where(close & (step > 0.7 * reach), 2 * reach, approach)
+        # A short jump is an accurate one; but where the gap is slow to close, round-off sets in.
+        due = (reach < 2.5 * course.jump) | (apart < 0.4 * course.jump)
+        jumps = close & due & (step > 0.7 * reach)
+        approach = jnp.where(jumps, 2 * reach, approach)
         length = jnp.where(aligned & (reach > 0), approach, step)
         by_gap = aligned & (apart < _NEAR_CRITICAL) & (jnp.abs(reach) < 8 * length)
         weights = jnp.where(by_gap, gap, across)
@@ -254,12 +279,12 @@ class _Follower:
         lands = jnp.min(distances) <= length
         length = jnp.minimum(length, jnp.min(distances))
 
-        ahead = u + length * tangent + 0.5 * length**2 * last.curvature
+        ahead = u + length * tangent + length**2 / 2 * (last.curvature + length / 3 * last.twist)
         value = jnp.where(by_gap, apart - closing * length, _dot(across, ahead))
         closure = choose(returns, (across, _dot(across, origin)), (weights, value))
         closure = choose(lands, (row(course.limits, limit), row(course.bounds, limit)), closure)
         stop = jnp.where(lands, Stop.LIMIT, jnp.where(returns, Stop.CLOSED, 0)).astype(int)
-        return _Aim(ahead, *closure, length, stop, limit)
+        return _Aim(ahead, *closure, length, by_gap, stop, limit)
 
 
 def hermite(start: Array, end: Array, slopes: tuple[Array, Array], t: Array) -> tuple[Array, Array]:
@@ -277,7 +302,7 @@ def _between(a: _Point, b: _Point, gap: Array) -> _Point:
     t = -_dot(gap, a.u) / span
     u, slope = hermite(a.u, b.u, slopes, t)
     tangent = slope * _dot(gap, a.tangent) / span
-    return _Point(u, tangent, a.curvature, a.notes + t * (b.notes - a.notes))
+    return _Point(u, tangent, a.curvature, a.twist, a.notes + t * (b.notes - a.notes))
 
 
 def _stored(table: Array, index: Array, point: _Point, critical: float) -> Array:
