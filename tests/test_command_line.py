@@ -255,6 +255,11 @@ def test_a_curve_with_and_without_matplotlib(run, monkeypatch):
     [
         ("pxy CO2 N2 -20C", "pxy-CO2-N2-253.15K", lambda: hz.pxy(MODEL, T=253.15)),
         (
+            "envelope N2=5% CO2=95% --quality 0.1,0.5 --no-solids",
+            "envelope-CO2-N2",
+            lambda: hz.envelope(MODEL, z=FEED, vapor_fractions=[0.1, 0.5]),
+        ),
+        (
             "txy 30bar CO2+N2 --T-min -50C",
             "txy-CO2-N2-30bar",
             lambda: hz.txy(MODEL, p=3e6, T_min=223.15),
