@@ -16,7 +16,7 @@ from jax.core import eval_jaxpr
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
 
-_LARGEST = 5000  # operations in one function; the whole TP flash of a cubic fits
+_LARGEST = 1500  # operations in one function
 # XLA cannot put these into one, should a user's model contain them.
 _UNFUSABLE = (
     *("scatter", "sort", "top_k", "fft", "callback", "debug", "ffi", "random", "threefry"),

@@ -167,7 +167,9 @@ class GeneralFlash(EquilibriumProblem):
                 bracket.exhausted & ~bracket.closed, Status.NO_SOLUTION, Status.NOT_CONVERGED
             )
             status = jnp.where(finished, result.status, failure)
-            steps = jnp.where(finished | (shot & bracket.exhausted), 2 * _MAX_PRESSURES, steps + 1)
+            # An inner search that ran out of probes is dear, so it uses up more of the allowance.
+            steps += jnp.where(~shot & (result.status == Status.NOT_CONVERGED), 21, 1)
+            steps = jnp.where(finished | (shot & bracket.exhausted), 2 * _MAX_PRESSURES, steps)
             return bracket, ln_p, result._replace(status=status), steps
 
         ideal_gas = jnp.log(GAS_CONSTANT * _T_START) - values[0]

@@ -82,9 +82,8 @@ def minimize_gibbs(conditions: Conditions, start: Split, solids: Array) -> Split
 
         moved = jnp.max(jnp.where(remains[:, None], jnp.abs(ln_K - split.ln_K), 0.0))
         stalled = state.by_newton & (error < 1e-9) & (error > 0.5 * state.error)
-        converged = (
-            downhill & distribution.converged & ((moved < 1e-11) | (error < 1e-12) | stalled)
-        )
+        at_round_off = ((error < 1e-12) | stalled) & (moved < 1e-8)
+        converged = downhill & distribution.converged & ((moved < 1e-11) | at_round_off)
         return _Search(
             split=Split(ln_K, remains, base.fluid, distribution, converged),
             base=base,
