@@ -48,9 +48,9 @@ def aqueous_density():
     eoscg, gerg = hz.EOSCG(WET), hz.GERG2008(WET)
     figure, (ax,) = grid("After Span et al., Fig. 4: water saturated with CO2", 1, 1, points=False)
     figure.set_size_inches(8, 5)
-    p = np.linspace(0.5e6, 30e6, 300)
+    p = np.linspace(1e6, 30e6, 291)
     for T in (283.15, 298.15, 323.15, 373.15, 423.15):
-        x = hz.flash(eoscg, T=T, p=p, z=[0.5, 0.5]).phases.x[:, 1]
+        x = hz.flash(eoscg, T=T, p=p, z=[0.1, 0.9]).phases.x[:, 1]
         ours, theirs = (hz.state(m, T=T, p=p, x=x, phase="liquid").rho for m in (gerg, eoscg))
         ax.plot(p / 1e6, 100 * (ours / theirs - 1), label=f"{T:g} K")
     ax.set(xlabel="p / MPa", ylabel="density, GERG-2008 less EOS-CG / %")
