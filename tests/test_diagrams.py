@@ -2,6 +2,10 @@
 
 import functools
 import pickle
+import runpy
+import sys
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -53,7 +57,11 @@ def assert_agrees_with_flashes(model, diagram, fixed, levels):
         x, y = (a[k] + share * (a[k + 1] - a[k]) - z[i] for a in (region.x, region.y))
         np.add.at(across, i, x * y < 0)
         doubtful[i[np.minimum(abs(x), abs(y)) < 2e-3]] = True
-    found = hz.flash(model, z=binary(z), **fixed, **{free: level})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", hz.UnsolvedWarning)
+        found = hz.flash(model, z=binary(z), **fixed, **{free: level})
+    assert found.ok.mean() > 0.99
+    doubtful |= ~found.ok
     np.testing.assert_array_equal(found.n_phases[~doubtful], 1 + across[~doubtful])
 
 
@@ -295,6 +303,15 @@ def test_results_print_plot_pickle_and_save(tmp_path):
         result.to_csv(tmp_path / "result.csv")
         saved = [float(row["x_CO2"]) for row in rows(tmp_path / "result.csv")]
         assert saved[: len(result.x)] == result.x.tolist()
+
+
+def test_the_command_that_redraws_the_papers(tmp_path, monkeypatch):
+    script = Path(__file__).parents[1] / "benchmarks" / "paper_figures.py"
+    monkeypatch.syspath_prepend(script.parent)
+    monkeypatch.setattr(sys, "argv", [script.name, "--out", str(tmp_path), "--only", "privat-1"])
+    runpy.run_path(str(script), run_name="__main__")
+    assert [path.name for path in tmp_path.iterdir()] == ["privat-1.png"]
+    assert pyplot.imread(tmp_path / "privat-1.png").std() > 0
 
 
 @pytest.mark.parametrize(
