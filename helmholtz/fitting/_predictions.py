@@ -4,6 +4,9 @@ Each function takes points whose fractions have the model's columns. It returns 
 (layers, points) or (layers, points, components), with NaN where the model has no answer.
 """
 
+import itertools
+from typing import Any
+
 import numpy as np
 
 from helmholtz._boundaries import _solid_kinds, vapor_fraction_path
@@ -89,22 +92,26 @@ def critical_pressure(solver: Solver, points: Dataset) -> np.ndarray:
 def hydrate_temperature(solver: Solver, points: Dataset) -> np.ndarray:
     """At the measured pressure: where hydrate forms beside water or ice, on cooling.
 
+    Water that was measured as a liquid stays one, as some points are of supercooled water.
     On a line without either, such as V-Lc-H, it is where the guests boil beside the hydrate.
     """
     water = np.eye(len(points.components))[component_index(solver.model, "water")]
     boils = has_phase(points, "V") & has_phase(points, "Lc") & ~has_phase(points, "Lw", "Iw")
     hydrates = _solid_mask(solver, guests=True)
-    wet = kind_mask(AQUEOUS, *_solid_kinds(solver.system(True), _is_ice))
+    ice = tuple(_solid_kinds(solver.system(True), _is_ice))
+    wet = kind_mask(AQUEOUS, *ice)
+    no_ice = has_phase(points, "Lw") & ~has_phase(points, "Iw")
     found = np.full((solver.layers, len(points)), np.nan, complex)
-    for share in _WATER_SHARES:
-        rows = np.flatnonzero(np.isnan(found[0]))
+    for share, barred in itertools.product(_WATER_SHARES, (False, True)):
+        rows = np.flatnonzero(np.isnan(found[0]) & (no_ice == barred))
         if len(rows):
             rising = boils[rows]
             path = Path(
                 points.T[rows] * np.where(rising, 0.97, 1.05), points.p[rows], ALONG_T, rising
             )
             path = path._replace(kinds=np.where(rising, kind_mask(VAPOR), hydrates))
-            report = _boundary(solver, share * water + (1 - share) * points.y[rows], path, True)
+            z = share * water + (1 - share) * points.y[rows]
+            report = _boundary(solver, z, path, solids=True, barred=ice if barred else ())
             saturated = np.any((wet >> report["kinds"].astype(int)) & 1, axis=1)
             found[:, rows] = np.where(rising | saturated, report["T"], np.nan)
     return found
@@ -133,7 +140,10 @@ def three_phase_pressure(solver: Solver, points: Dataset) -> np.ndarray:
     """At the measured temperature: where a binary's vapour and solid first have a liquid too."""
     solids = _solid_mask(solver, guests=False)
     path = Path(points.T, points.p / 10, ALONG_P, True, kinds=kind_mask(LIQUID), beside=solids)
-    return _boundary(solver, points.z, path, solids=True)["p"]
+    # Only a feed with more of the freezing component than the vapour has can meet the line.
+    freezes = np.argmax(solver.model.constants.T_triple * (points.z > 0), axis=1)
+    z = 0.96 * np.eye(len(points.components))[freezes] + 0.04 * points.z
+    return _boundary(solver, z, path, solids=True)["p"]
 
 
 def has_phase(points: Dataset, *symbols: str) -> np.ndarray:
@@ -141,10 +151,8 @@ def has_phase(points: Dataset, *symbols: str) -> np.ndarray:
     return np.array([not {*symbols}.isdisjoint(text.split("-")) for text in points.phases], bool)
 
 
-def _boundary(
-    solver: Solver, z: np.ndarray, path: Path, solids: bool = False
-) -> dict[str, np.ndarray]:
-    return solver.solve(Boundary(), z, path, _BOUNDARY_FIELDS, solids=solids)
+def _boundary(solver: Solver, z: np.ndarray, path: Path, **options: Any) -> dict[str, np.ndarray]:
+    return solver.solve(Boundary(), z, path, _BOUNDARY_FIELDS, **options)
 
 
 def _is_ice(solid: AbstractSolid) -> bool:

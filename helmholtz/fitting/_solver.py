@@ -18,10 +18,12 @@ from helmholtz._inputs import as_rows
 from helmholtz._module import Array, Module
 from helmholtz.engine._kernel import run, unpack
 from helmholtz.engine._problem import Problem, restore
+from helmholtz.equilibrium._kinds import FIRST_SOLID
 from helmholtz.equilibrium._points import EquilibriumProblem
 from helmholtz.equilibrium._system import System
 
 IMAGINARY_STEP = 1e-100
+_BARRIER = 2e4  # J/mol
 
 # Whether solids are admitted -> the derivative of the system in each parameter.
 Directions: TypeAlias = Callable[[bool], Sequence[System]]
@@ -87,12 +89,16 @@ class Solver:
         fields: tuple[str, ...],
         *,
         solids: bool = False,
+        barred: tuple[int, ...] = (),
     ) -> dict[str, np.ndarray]:
-        """The problem's report for each row of z, with layers for these fields."""
+        """The problem's report for each row of z, with layers for these fields.
+
+        The solids of the `barred` kinds do not form, so the answer may be metastable.
+        """
         rows, shape = as_rows(z, *columns)
         whole = isinstance(problem, EquilibriumProblem)
-        parameters = self.system(solids) if whole else self.model
-        key = (problem, solids, rows.tobytes())
+        parameters = _without(self.system(solids), barred) if whole else self.model
+        key = (problem, solids, barred, rows.tobytes())
         if key not in self._reports:
             self._reports[key] = unpack(*run(problem, parameters, rows), shape)
         report = self._reports[key]
@@ -100,12 +106,12 @@ class Solver:
             return report | {name: report[name][None] for name in fields}
 
         if (key, fields) not in self._layers:
-            if (whole, solids) not in self._headings:
-                self._headings[whole, solids] = [
+            if (whole, solids, barred) not in self._headings:
+                self._headings[whole, solids, barred] = [
                     _Heading(parameters, direction if whole else direction.model)
                     for direction in self._directions(solids)
                 ]
-            headings = self._headings[whole, solids]
+            headings = self._headings[whole, solids, barred]
             kernel = _Slopes(problem, fields, rows.shape[1])
             solved = np.concatenate([rows, report["solution"].reshape(len(rows), -1)], axis=1)
             slopes = [unpack(*run(kernel, heading, solved), shape) for heading in headings]
@@ -115,3 +121,12 @@ class Solver:
                 for name, step in steps.items()
             }
         return report | self._layers[key, fields]
+
+
+def _without(system: System, kinds: tuple[int, ...]) -> System:
+    """Raising a solid's energy keeps the compiled code, which removing the solid would not."""
+    solids = [
+        solid._replace(A=solid.A + _BARRIER) if kind in kinds else solid
+        for kind, solid in enumerate(system.solids, start=FIRST_SOLID)
+    ]
+    return System(system.model, solids) if kinds else system
