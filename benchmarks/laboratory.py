@@ -14,6 +14,10 @@ ROOT = Path(__file__).resolve().parents[1]
 FOLDER = ROOT.parent / "shared" / "measurements"
 PAGE = ROOT / "docs" / "accuracy.md"
 
+# Each list of components compiles a multifluid model anew, so one list serves all systems.
+GASES = ["CO2", "N2", "O2", "Ar", "CO", "H2", "CH4", "H2S"]
+EOSCG_FLUIDS = [*GASES, "SO2", "H2O"]
+
 Rows = list[list[Any]]
 
 
