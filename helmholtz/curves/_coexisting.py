@@ -250,6 +250,9 @@ class Coexistence:
             alike = np.abs(own - theirs).sum(axis=-1) < _SAME_PHASE * own.sum(axis=-1)
             known[:, fluids] = np.any(alike & known[:, None, fluids], axis=-1)
             same |= np.all(known | ~found.present, axis=1)
+            # A flash that ends at a higher Gibbs energy than the point's proves nothing.
+            excess = np.sum(self.feed(u) * (found.u - u)[:, self.at.mu], axis=1)
+            found = found._replace(ok=found.ok & (same | (excess < _SAME_PLANE)))
         return found, found.ok & same
 
     def stable(self, trace: Trace) -> np.ndarray:

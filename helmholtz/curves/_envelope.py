@@ -66,7 +66,7 @@ class BoundaryLine(CurveResult):
         system = space.system
         labels = np.array([*FLUID_LABELS, *(anchored.solid.label for anchored in system.solids)])
         gap = np.array([[np.nan, np.nan, 0, 0, *np.full(system.size, np.nan)]])
-        tables, ends, last = [gap[:0]], [], None
+        tables, ends, last = [gap[:0]], list[End](), None
         for branch, stable in pieces:
             trace, (slot,) = branch.trace, branch.held
             own = [space.kinds(trace)[:, slot], space.compositions(trace)[:, slot]]

@@ -189,8 +189,4 @@ def _refined(space: Coexistence, branch: Branch) -> Trace:
         parts = np.maximum(parts, np.sqrt(miss))
     parts = np.ceil(np.nan_to_num(parts, nan=1.0)).clip(1, 100).astype(int)
     parts[trace.critical[1:] | trace.critical[:-1]] = 1
-    after = np.repeat(rows, parts - 1)
-    shares = np.concatenate([np.arange(1, count) / count for count in parts])
-    extra = branch.tracer.between(trace, after, shares)
-    solved = ~np.isnan(extra.u[:, 0])
-    return trace.inserted(after[solved], extra[solved])
+    return trace.inserted(*branch.tracer.subdivisions(trace, parts))

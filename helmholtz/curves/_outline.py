@@ -19,6 +19,7 @@ from helmholtz.equilibrium._system import MAX_FLUIDS, System
 P_MIN, P_MAX = 1e5, 100e6
 # With solids, the window reaches this far below the feed's mean triple-point temperature.
 _FROZEN = 0.8
+_LONGEST_LN_P = 0.17  # then a chord in (T, p) stays within 0.4 % of a vapour-pressure curve
 _SPACINGS = (0.06, 0.2, 0.02, 0.004)  # tried in turn, as shares of the longest step
 
 
@@ -51,30 +52,33 @@ class Outline:
         self.mapped, self.pieces = piece is None, [piece] if piece else self._map()
 
     def complete(self) -> None:
-        """Where the envelope is metastable, find the boundaries that are stable in its place."""
+        """Add the stable boundaries where the envelope is not, and points on its long steps."""
         if not self.mapped and not self.pieces[0].stable.all():
             self._isopleth.explore([()])
             own = self.pieces[0].branch
             self.others = [b for b in self._isopleth.branches if not self._runs_along(b, own)]
+        self.pieces = [_filled_in(piece) for piece in self.pieces]
 
     def critical(self) -> Branch | None:
         """The stable critical point; of several, the warmest."""
         points = [
             branch._replace(trace=branch.trace[[row]])
             for branch, stable in self.pieces
-            for row in np.flatnonzero(branch.trace.critical & stable)
+            for row in np.flatnonzero(branch.trace.critical & stable).tolist()
         ]
         return max(points, key=lambda point: point.trace.u[0, 0], default=None)
 
     def extreme(self, column: int) -> Branch | None:
         """The stable point with the highest ln T or ln p, unless the window cuts that off.
 
-        The point is also added to its piece.
+        Where part of the dry feed has frozen does not count. The point is added to its piece.
         """
         if not self._isopleth.through_critical:
             return self.critical()
         best, weights, height = None, self.space.unit(column), -np.inf
         for k, (branch, stable) in enumerate(self.pieces):
+            if self._is_frozen(branch):
+                continue
             trace = branch.trace
             height = max(height, trace.u[stable, column].max(initial=-np.inf))
             rates = trace.tangents[:, column]
@@ -159,9 +163,10 @@ class Outline:
             stable, critical = self.space.stable(line.trace), line.trace.critical
             # Unstable points at a critical point, with stable ones nearby, lie in its tangle.
             nearby = np.convolve(critical, np.ones(9))[4:-4] > 0
+            piece = Piece(line, stable)
             if stable[critical].all() or not stable[nearby].any():
                 break
-        return Piece(line, stable)
+        return piece
 
     def _map(self) -> list[Piece]:
         self._isopleth.explore([()])
@@ -177,11 +182,25 @@ class Outline:
         fluids = [s for s in branch.slots if s < MAX_FLUIDS and (water or kinds[s] != AQUEOUS)]
         return len(fluids) > 1 and set(branch.held) <= set(fluids)
 
+    def _is_frozen(self, branch: Branch) -> bool:
+        system = self.space.system
+        hosts = (system.solids[s - MAX_FLUIDS].host for s in branch.slots if s >= MAX_FLUIDS)
+        return any(not host @ system.model.constants.water for host in hosts)
+
     def _runs_along(self, branch: Branch, line: Branch) -> bool:
         u = branch.trace.u[len(branch.trace) // 2]
         met = [line.tracer.crossings(line.trace, self.space.unit(k), u[k])[1].u for k in (0, 1)]
         distances = np.abs(np.concatenate(met)[:, :2] - u[:2]).max(axis=1)
         return branch.slots == line.slots and bool(np.any(distances < SAME))
+
+
+def _filled_in(piece: Piece) -> Piece:
+    branch, stable = piece
+    parts = np.ceil(np.abs(np.diff(branch.trace.u[:, 1])) / _LONGEST_LN_P).astype(int)
+    parts = np.where(stable[:-1] & stable[1:], np.maximum(parts, 1), 1)
+    after, extra = branch.tracer.subdivisions(branch.trace, parts)
+    trace = branch.trace.inserted(after, extra)
+    return Piece(branch._replace(trace=trace), np.insert(stable, after + 1, True))
 
 
 def stable_pieces(branches: Sequence[Branch]) -> list[Piece]:

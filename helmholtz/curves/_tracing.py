@@ -175,6 +175,14 @@ class Tracer:
         guesses, _, across = self.interpolate(trace, rows, shares)
         return self.solve(guesses, across)
 
+    def subdivisions(self, trace: Trace, parts: np.ndarray) -> tuple[Array, Trace]:
+        """Exact points that cut each step into so many parts, and the row before each."""
+        rows = np.repeat(np.arange(len(parts)), parts - 1)
+        shares = np.concatenate([np.arange(1, count) / count for count in parts])
+        points = self.between(trace, rows, shares)
+        solved = ~np.isnan(points.u[:, 0])
+        return rows[solved], points[solved]
+
     def crossings(self, trace: Trace, weights: np.ndarray, value: float) -> tuple[Array, Trace]:
         """The exact points at which weights . u = value, and the row before each."""
         heights = trace.u @ weights - value
