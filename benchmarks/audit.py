@@ -118,6 +118,8 @@ def _inspect(model, T: Array, rho: Array, x: Array) -> tuple[Array, Array, Array
 def _lowest_fluid(model, T: Array, p: Array, z: Array, f: Array, random: Array) -> Array:
     """The least tangent-plane distance met on the way, from all starts and on both branches."""
     isotherm, there = Isotherm(model, T, p), z > 0
+    gas_constants = jax.vmap(model.gas_constant)(jnp.eye(len(z)))
+    spread = jnp.max(gas_constants) / jnp.min(gas_constants) - 1
     starts = jnp.concatenate([np.eye(len(z)), z[None], random, random[:4] * jnp.sqrt(z)]) * there
 
     def descend(start: Array, dense: Array) -> Array:
@@ -125,9 +127,12 @@ def _lowest_fluid(model, T: Array, p: Array, z: Array, f: Array, random: Array) 
             x, lowest, _, steps = carry
             rho = isotherm.density_on(x, dense)
             wanted = jnp.where(there, f * jnp.exp(-_potentials(model, T, rho, x)[0]), 0.0)
-            distance = jnp.sum(jnp.where(x > 0, x * jnp.log(x / wanted), 0.0))
-            lowest = jnp.fmin(lowest, jnp.where(model.admits(T, rho, x), distance, jnp.inf))
+            distance = jnp.sum(jnp.where(x > 0, x * (jnp.log(x) - jnp.log(wanted)), 0.0))
             following = wanted / jnp.sum(wanted)
+            # EOS-CG's varying gas constant tilts the distance, except at a stationary point.
+            drift = jnp.minimum(1.0, 1e3 * jnp.sum(jnp.abs(following - x)))
+            distance += drift * spread
+            lowest = jnp.fmin(lowest, jnp.where(model.admits(T, rho, x), distance, jnp.inf))
             return following, lowest, jnp.sum(jnp.abs(following - x)), steps + 1
 
         first = (start / jnp.sum(start), jnp.inf, 1.0, 0)

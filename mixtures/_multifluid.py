@@ -7,7 +7,7 @@ import numpy as np
 
 from helmholtz._data import document
 from helmholtz._errors import InputError
-from helmholtz._fluid import AbstractFluid, Caveat
+from helmholtz._fluid import COLDEST_AQUEOUS_LIQUID, AbstractFluid, Caveat
 from helmholtz._module import Array
 from helmholtz._parameters import Slots, Symmetric
 from helmholtz._recipe import savable
@@ -78,6 +78,11 @@ class Multifluid(AbstractFluid):
 
     def gas_constant(self, x: Array) -> Array:
         return jnp.sum(x * self.gas_constants)
+
+    def admits(self, T: Array, rho: Array, x: Array) -> Array:
+        # The false cold liquid of the water equations reaches below half water, as with H2S.
+        watery = (jnp.sum(x * self.constants.water) > 0.25) & (rho > self.reducing(x)[1])
+        return (T >= COLDEST_AQUEOUS_LIQUID) | ~watery
 
     def _slots(self) -> Slots:
         slots: Slots = {}

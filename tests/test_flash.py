@@ -163,3 +163,21 @@ def test_large_batches_broadcast_and_equal_single_calls():
     assert pickle.loads(pickle.dumps(one)).labels.tolist() == ["vapor", "liquid", ""]
     assert one.fraction("liquid") == pytest.approx(1 - one.vapor_fraction)
     assert "x CO2" in repr(one) and "..." in repr(grid)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("T", "p", "feed"),
+    [
+        # A liquid rich in barely supercritical methane, between the gas and the CO2-rich liquid.
+        (190.6148, 3.911156e6, {"CO2": 0.058, "CH4": 0.942}),
+        # Near a critical point, where the varying gas constant tilts the tangent-plane distance.
+        (620.0, 60e6, {"CO2": 0.2768, "H2O": 0.7232}),
+    ],
+)
+def test_splits_that_are_easy_to_miss(T, p, feed):
+    factory, components = MODELS["EOS-CG"]
+    model = factory(components.split())
+    r = hz.flash(model, T=[T], p=p, z=feed, solids=True)
+    assert r.n_phases[0] == 2
+    assert not wrong(audit(model, r, solids=True)).any()

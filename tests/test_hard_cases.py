@@ -10,19 +10,23 @@ from support import DATA, embedded
 import helmholtz as hz
 
 CASES = json.loads((DATA / "hard-cases.json").read_text(encoding="utf-8"))
-POINTS = [
-    pytest.param(case, specification, expected, id=f"{case['id']}-{number}")
-    for case in CASES
-    for number, (specification, expected) in enumerate(
-        zip(case["specification"], case["expected"], strict=True)
-    )
-]
 # Each compile costs seconds, so the cases of a family run in one model, with zeros for the rest.
 # The slow run repeats them in models of their own components, in their own order.
 FAMILIES = {
     "GERG-2008": ("CO2", "N2", "CH4", "ethane", "propane", "H2", "H2O"),
-    "EOS-CG": ("CO2", "N2", "H2O"),
+    "EOS-CG": ("CO2", "H2O"),
 }
+
+
+def points():
+    for case in CASES:
+        pairs = zip(case["specification"], case["expected"], strict=True)
+        quick = case["model"]["name"] != "EOS-CG" or "N2" not in case["components"]
+        for number, pair in enumerate(pairs):
+            name = f"{case['id']}-{number}"
+            yield pytest.param(case, *pair, False, id=f"{name}-own", marks=pytest.mark.slow)
+            if quick:
+                yield pytest.param(case, *pair, True, id=name)
 
 
 @functools.cache
@@ -57,8 +61,7 @@ def solve(model, z, specification, solids):
     return hz.flash(model, z=z, solids=solids, **fixed)
 
 
-@pytest.mark.parametrize("shared", [True, pytest.param(False, marks=pytest.mark.slow)])
-@pytest.mark.parametrize(("case", "specification", "expected"), POINTS)
+@pytest.mark.parametrize(("case", "specification", "expected", "shared"), list(points()))
 def test_hard_case(case, specification, expected, shared):
     order = specification.get("reorder", range(len(case["z"])))
     components = [case["components"][i] for i in order]

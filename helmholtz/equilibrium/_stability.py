@@ -15,8 +15,6 @@ TOLERANCE = 1e-10
 _MAX_STEPS = 100
 # A component is tried as a pure liquid up to this multiple of its critical temperature.
 _LIQUID_RANGE = 1.08
-# Between phases this close to the plane, a further one may hide.
-_NEAR_PLANE = 0.15
 
 
 class Trial(NamedTuple):
@@ -65,8 +63,11 @@ def lowest_trial(conditions: Conditions, mu: Array, known: Known) -> Trial:
         start = lax.cond(number < count, lambda: row(starts, number), between)
         trial = _descend(conditions, mu, known, start, branch(number > 0))
 
+        # A further phase may hide between two that are near the plane, and above a dense gas.
         is_new = jnp.all(jnp.abs(trial.root.delta - light_delta) > 1e-2 * trial.root.delta)
-        delta = jnp.where((trial.distance < _NEAR_PLANE) & is_new, trial.root.delta, jnp.inf)
+        above_dense_gas = (trial.root.delta > light_delta[0]) & (light_delta[0] > 0.15)
+        near = trial.distance < jnp.where(above_dense_gas, 1.0, 0.15)
+        delta = jnp.where(near & is_new, trial.root.delta, jnp.inf)
         light_ln_K, light_delta = _two_lightest(
             jnp.concatenate([light_ln_K, trial.ln_K[None]]), jnp.append(light_delta, delta)
         )
@@ -105,6 +106,7 @@ class _Descent(NamedTuple):
     error: Array  # of the best point
     steps: Array
     refusals: Array  # steps that led to where no phase may exist
+    slow: Array
 
 
 def _descend(conditions: Conditions, mu: Array, known: Known, start: Array, hint: Root) -> Trial:
@@ -128,8 +130,13 @@ def _descend(conditions: Conditions, mu: Array, known: Known, start: Array, hint
         density_gap = (fluid.root.delta / known.delta - 1) ** 2
         closing = (gap < 0.05) & (next_gap < 0.2 * gap) & (density_gap < 2 * gap)
         arrived = (gap < 1e-9) & (density_gap < 1e-6)
-        trivial = downhill & jnp.any(known.present & (closing | arrived)) & (distance > -TOLERANCE)
-        converged = error < 1e-20 + jnp.where(distance < 0, -1e-2, 1e-5) * distance
+        # Within the noise, only a stationary point tells on which side of the plane it lies.
+        noise = jnp.stack([conditions.gibbs_noise(x, other) for other in known.x])
+        level = distance > -TOLERANCE - noise
+        trivial = downhill & jnp.any(known.present & level & (closing | arrived))
+        doubtful = jnp.any(known.present & (noise > -distance))
+        leeway = jnp.where(distance > 0, 1e-5, jnp.where(doubtful, 0.0, -1e-2)) * distance
+        converged = error < 1e-20 + leeway
         refusals = state.refusals + ~fluid.exists
         blocked = ~downhill & (jnp.isinf(best.distance) | (error < 1e-12) | (refusals > 3))
         settled = trivial | (downhill & converged) | blocked
@@ -138,8 +145,10 @@ def _descend(conditions: Conditions, mu: Array, known: Known, start: Array, hint
             change = matvec(conditions.response(x, fluid.rho), distance - gradient)
             return conditions.normalized(ln_K + tempered(distance - gradient, change))
 
-        slow = downhill & ~settled & (state.steps > 1) & (error > 0.1 * state.error)
-        next_ln_K, next_x = lax.cond(slow, newton, lambda: (next_ln_K, next_x))
+        slow = state.slow | (downhill & (state.steps > 1) & (error > 0.1 * state.error))
+        next_ln_K, next_x = lax.cond(
+            slow & downhill & ~settled, newton, lambda: (next_ln_K, next_x)
+        )
         here = Trial(ln_K, fluid.root, jnp.where(trivial, jnp.inf, distance), settled)
         return _Descent(
             ln_K=next_ln_K,
@@ -149,9 +158,12 @@ def _descend(conditions: Conditions, mu: Array, known: Known, start: Array, hint
             error=jnp.where(downhill, error, state.error),
             steps=state.steps + 1,
             refusals=refusals,
+            slow=slow,
         )
 
     ln_K, x = conditions.normalized(start)
     infinite = jnp.array(jnp.inf)
-    first = _Descent(ln_K, x, Trial(ln_K, hint, infinite, jnp.array(False)), x, infinite, 0, 0)
+    first = _Descent(
+        ln_K, x, Trial(ln_K, hint, infinite, jnp.array(False)), x, infinite, 0, 0, False
+    )
     return lax.while_loop(lambda s: ~s.best.settled & (s.steps < _MAX_STEPS), step, first).best
