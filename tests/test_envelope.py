@@ -147,6 +147,9 @@ def test_metastable_parts_are_marked_and_replaced():
 def assert_boundaries_are_where_phases_appear(model, envelope, solids=True):
     for name, line in envelope.boundaries.items():
         rows = [k for k in range(2, len(line.T) - 2, 3) if np.isfinite(line.T[k - 2 : k + 3]).all()]
+        # At the tip of a wedge, where the line doubles back, no step along an axis enters it.
+        steps = np.diff(np.log([line.T, line.p]))
+        rows = [k for k in rows if steps[:, k - 1] @ steps[:, k] > 0]
         T, p = line.T[rows, None], line.p[rows, None]
         around = {"T": T + 1e-4 * np.array([1, -1, 0, 0]), "p": p * [1, 1, 1.00001, 0.99999]}
         flashes = hz.flash(model, z=envelope.z, solids=solids, **around)
