@@ -7,7 +7,7 @@ import laboratory
 import numpy as np
 
 import helmholtz as hz
-from helmholtz.eos._tables import table
+from helmholtz._data import table
 
 # Our sources for Silva's systems. The first four are the ones that they used.
 SILVA_SOURCES = {

@@ -9,8 +9,8 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any, TypeAlias
 
+from helmholtz._data import table
 from helmholtz._errors import InputError
-from helmholtz.eos._tables import table
 
 _COLUMNS = {"Tc": "Tc_K", "pc": "Pc_Pa", "omega": "omega", "Zc": "Zc", "T_triple": "T_triple_K"}
 _ESSENTIALS = ("Tc", "pc", "omega", "M")

@@ -1,9 +1,9 @@
 """The contract between fluid models and everything else: one reduced Helmholtz energy."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import jax.numpy as jnp
-import numpy as np
 
 from helmholtz._module import Array, Module
 
@@ -91,7 +91,7 @@ class AbstractFluid(Module):
     def _is_aqueous(self, rho: Array, x: Array) -> Array:
         return (jnp.sum(x * self.constants.water) > 0.5) & (rho > self.reducing(x)[1])
 
-    def _cautions(self, T_min: float, T_max: float, present: np.ndarray) -> list[str]:
+    def _cautions(self, T_min: float, T_max: float, present: Sequence[bool]) -> list[str]:
         """Warnings due between these temperatures. Runs on every call, so keep it cheap."""
         return [c.message for c in self.caveats if all(present[i] for i in c.components)]
 

@@ -83,7 +83,7 @@ def check_status(status: Array, what: str, given: dict[str, Array]) -> None:
         where = ", ".join(f"{name} = {float(value):.8g}" for name, value in given.items())
         error = NoSolutionError if cause == Status.NO_SOLUTION else ConvergenceError
         raise error(f"no {what} at {where}: {cause.message}")
-    codes, counts = np.unique(status[status != 0], return_counts=True)
+    codes, counts = np.unique(np.extract(status, status), return_counts=True)
     causes = "; ".join(f"{n}: {Status(int(c)).message}" for c, n in zip(codes, counts, strict=True))
     warn(
         f"{counts.sum()} of {status.size} points have no {what} ({causes}). "
@@ -103,7 +103,7 @@ def warn_of_limits(system: System, T: Array, p: Array, z: Array, given_p: Array 
         extremes = {shares.index(max(shares)): (T, T, p)}
     else:
         T, p, main = np.broadcast_arrays(T, p, np.argmax(z, axis=-1))
-        present = (z > 0).reshape(-1, z.shape[-1]).any(axis=0).tolist()
+        present = [bool(np.any(z[..., i] > 0)) for i in range(z.shape[-1])]
         coldest, hottest = np.fmin.reduce(T, axis=None), np.fmax.reduce(T, axis=None)
         groups = {i: (main == i) & (T > 0) for i in np.flatnonzero(present)}
         extremes = {i: (T[g].min(), T[g].max(), np.max(p[g])) for i, g in groups.items() if g.any()}

@@ -1,7 +1,7 @@
 """What point functions return: immutable pytrees of arrays, which print as tables."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import jax
 import numpy as np
@@ -75,7 +75,7 @@ class _Matter(Module, Printable):
         """Some points of a batch."""
         if np.ndim(self.T) == 0:
             raise IndexError("a single point cannot be indexed")
-        positions = np.indices(np.shape(self.T))
+        positions: Any = np.indices(np.shape(self.T), sparse=False)
         chosen = tuple(axis[index] for axis in positions)
         return jax.tree.map(lambda values: values[chosen], self)
 
@@ -158,7 +158,7 @@ class Equilibrium(_Matter):
     component i per small (0) and large (1) cage of phase k.
     """
 
-    _descriptive = ("symbols", "_solid_labels")
+    _descriptive: ClassVar[tuple[str, ...]] = ("symbols", "_solid_labels")
 
     z: Array
     n_phases: Array
@@ -179,7 +179,7 @@ class Equilibrium(_Matter):
         return (self.fractions * (self._kinds == VAPOR)).sum(axis=-1)
 
     def fraction(self, label: str) -> Array:
-        """The share of the moles in the phases with this label; "hydrate" covers both structures."""
+        """The share of the moles in phases with this label; "hydrate" covers sI and sII."""
         names = self._names()
         kinds = [k for k, name in enumerate(names) if k and label in (name, name.split(" s")[0])]
         if not kinds:

@@ -1,5 +1,7 @@
 """The one cubic model: a form, an alpha function, a mixing rule and a translation."""
 
+from collections.abc import Sequence
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -90,7 +92,7 @@ class Cubic(FluidModel):
         shift = 0.0 if self.translation is None else jnp.sum(x * self.translation)
         return b, self.form.third_parameter(b, coefficients.c * volume, x), shift
 
-    def _cautions(self, T_min: float, T_max: float, present: np.ndarray) -> list[str]:
+    def _cautions(self, T_min: float, T_max: float, present: Sequence[bool]) -> list[str]:
         if "doubts" not in self._memo:
             self._memo["doubts"] = self._doubts()
         messages = super()._cautions(T_min, T_max, present) if self.caveats else []

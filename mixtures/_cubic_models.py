@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from helmholtz._data import table
 from helmholtz._errors import InputError
 from helmholtz._fluid import GAS_CONSTANT, AbstractFluid
 from helmholtz._leaves import as_leaf
@@ -19,7 +20,6 @@ from helmholtz.eos._cubic_forms import (
     Valderrama,
 )
 from helmholtz.eos._fluid_model import critical_compressibility
-from helmholtz.eos._tables import table
 from helmholtz.mixtures._cubic import Cubic
 from helmholtz.mixtures._cubic_mixing import GivenKij, MixingRule, VanDerWaals
 from helmholtz.mixtures._groups import GroupContribution, group_table

@@ -1,5 +1,7 @@
 """Pure solids: ice Ih, dry ice, and the base of a user's own."""
 
+from collections.abc import Sequence
+
 import jax.numpy as jnp
 import numpy as np
 
@@ -115,7 +117,7 @@ class DryIce(Solid):
         return c["R_J_mol_K"] * c["T0_K"] * (thermal + work + compression)
 
 
-def _polynomial(coefficients: list[complex], x: Array) -> Array:
+def _polynomial(coefficients: Sequence[float], x: Array) -> Array:
     """The coefficients start with the constant term."""
     value: Array = coefficients[-1]
     for coefficient in coefficients[-2::-1]:

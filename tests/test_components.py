@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from support import MEASUREMENTS, needs_measurements, rows
 
 import helmholtz as hz
+from helmholtz._data import table
 from helmholtz.eos._components import canonical_name, position, resolve, symbol
-from helmholtz.eos._tables import table
 
 REGISTRY = table("eos", "components")
 NEW = {"Tc": 299.3, "pc": 4.83e6, "omega": 0.26, "M": 0.070}

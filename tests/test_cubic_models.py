@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from support import central_difference
 
 import helmholtz as hz
+from helmholtz._data import table
 from helmholtz._fluid import GAS_CONSTANT as R
 from helmholtz._module import anonymous
 from helmholtz.eos._cubic_forms import _atanh_ratio
-from helmholtz.eos._tables import table
 
 PAIR, TRIO = ["CO2", "N2"], ["CO2", "N2", "CH4"]
 X = np.array([0.7, 0.3])

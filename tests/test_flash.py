@@ -181,3 +181,12 @@ def test_splits_that_are_easy_to_miss(T, p, feed):
     r = hz.flash(model, T=[T], p=p, z=feed, solids=True)
     assert r.n_phases[0] == 2
     assert not wrong(audit(model, r, solids=True)).any()
+
+
+@pytest.mark.parametrize(
+    ("other", "T", "x"), [("cyclohexane", 333.0, 0.916), ("n-decane", 319.11, 0.9731)]
+)
+def test_bubble_points_where_the_phases_change_steeply(other, T, x):
+    model, z = hz.PPR78(["CO2", other]), [x, 1 - x]
+    p = hz.bubble_point(model, x=z, T=T).p
+    assert hz.flash(model, T=T, p=p * np.array([0.9999, 1.0001]), z=z).n_phases.tolist() == [2, 1]

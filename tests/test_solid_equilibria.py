@@ -188,3 +188,10 @@ def test_a_solid_of_ones_own_plugs_in():
     assert r.labels[:, 0].tolist() == ["frozen", "liquid"]
     assert r.h[1] - r.h[0] == pytest.approx(9000, abs=0.1)
     assert (r.phases.cp[0, 0], r.rho[0]) == pytest.approx((40, 1 / 3e-5))
+
+
+def test_the_twin_liquid_beside_the_critical_end_point_is_found():
+    at = {"T": [304.219521], "p": 7.36211377e6}
+    r = hz.flash(WET, z=[0.998, 0.002], solids=True, **at)
+    assert r.labels[0, :2].tolist() == ["vapor", "liquid"]
+    assert r.g < hz.state(WET, x=[0.998, 0.002], **at).g

@@ -46,7 +46,7 @@ def fit(job: Job) -> Output:
     }
     starts, bounds = _starts(model, chosen), _bounds(model, job.options.bounds)
     job.report(f"fitting {model.name}")
-    result = hz.fit(model, data, starts, bounds=bounds, progress=False, **options)
+    result = hz.fit(model, data, starts, bounds=bounds, progress=job.report, **options)
 
     saved: dict[str, Any] = {} if save is None else {save: result.model}
     if saved and (changed := _changed(result.solids, options["solids"])):

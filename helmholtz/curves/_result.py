@@ -116,7 +116,7 @@ def warn_if_incomplete(what: str, ends: Iterable[End]) -> None:
 def warn_of_caveats(system: System, z: np.ndarray, temperatures: Sequence[np.ndarray]) -> None:
     """The weak points of the model and its solids. A diagram may leave their range unwarned."""
     model, T = system.model, np.concatenate([np.zeros(0), *temperatures])
-    messages = model._cautions(T.min(), T.max(), z > 0) if len(T) else []
+    messages = model._cautions(T.min(), T.max(), (z > 0).tolist()) if len(T) else []
     names = [name for name, share in zip(model.components, z, strict=True) if share > 0]
     messages += [message for s in system.solids for message in s.solid._cautions(names)]
     for message in dict.fromkeys(messages):

@@ -1,8 +1,6 @@
 """The pressure-temperature diagram of a binary system's three-phase lines."""
 
-import contextlib
-import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +10,7 @@ from helmholtz._errors import InputError
 from helmholtz._fluid import AbstractFluid
 from helmholtz._inputs import check_model
 from helmholtz._printing import Table
+from helmholtz._progress import Progress, reporter
 from helmholtz.curves._branches import Branch
 from helmholtz.curves._labels import Labels, typeset
 from helmholtz.curves._lines import Coexisting, ThreePhaseLine, phase_order, phase_symbols
@@ -89,7 +88,7 @@ def three_phase_lines(
     T_min: float = 150.0,
     p_max: float = 200e6,
     solids: Solids = True,
-    progress: bool | Callable[[str], None] | None = None,
+    progress: Progress = None,
 ) -> ThreePhaseDiagram:
     """Every stable three-phase line of a binary mixture, and the quadruple points where they meet.
 
@@ -106,7 +105,7 @@ def three_phase_lines(
     if len(model.components) != 2:
         raise InputError(f"three-phase lines need a model of two components, not {model!r}")
     T_min, p_max = limit("T_min", "T", T_min), limit("p_max", "p", p_max)
-    with _reporter(progress) as report:
+    with reporter(progress) as report:
         report("preparing the model (the first call compiles it)")
         network = Network(system_of(model, solids), T_min, p_max)
         network.explore(FEEDS, report)
@@ -141,16 +140,3 @@ def _chains(network: Network) -> list[list[Branch]]:
         else:
             chains.append([branch])
     return chains
-
-
-@contextlib.contextmanager
-def _reporter(progress: bool | Callable[[str], None] | None) -> Iterator[Callable[[str], None]]:
-    if callable(progress):
-        yield progress
-    elif progress is None and sys.stderr is not None and sys.stderr.isatty():
-        try:
-            yield lambda message: print(f"\r{message:<60}", end="", file=sys.stderr, flush=True)
-        finally:
-            print(f"\r{'':<60}\r", end="", file=sys.stderr, flush=True)
-    else:
-        yield lambda message: print(message, file=sys.stderr, flush=True) if progress else None

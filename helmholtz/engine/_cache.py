@@ -36,7 +36,8 @@ def device() -> Any:
     JAX's default device hands each call to another thread, which costs more than a cubic flash,
     and cannot be used from a callback.
     """
-    return xla_client.make_cpu_client(asynchronous=False, num_devices=1).local_devices()[0]
+    client: Any = xla_client.make_cpu_client(asynchronous=False, num_devices=1)
+    return client.local_devices()[0]
 
 
 def directory() -> Path | None:
@@ -60,7 +61,7 @@ def cached_compile(name: str | None, lower: Callable[[], tuple[Any, Any]]) -> tu
     Executables are stored under their program text. A `name` that pins down the program, given
     this library's source, points there as well, which saves the tracing too.
     """
-    pointer_key = None if name is None else _key(_source_digest(), name)
+    pointer_key = None if name is None else _key(_SOURCE, name)
     if pointer := _read(pointer_key):
         program_key, notes = pointer
         if executable := _load(program_key):
@@ -88,7 +89,6 @@ def _platform() -> str:
     return repr((versions, platform.machine(), features, options))
 
 
-@functools.cache
 def _source_digest() -> str:
     digest = hashlib.sha256()
     for folder, subfolders, files in os.walk(Path(__file__).parents[1], followlinks=True):
@@ -99,11 +99,16 @@ def _source_digest() -> str:
     return digest.hexdigest()
 
 
+# Taken on import, so that it describes the code in memory even if the files change later.
+_SOURCE = _source_digest()
+
+
 def _load(key: str) -> Any:
     with contextlib.suppress(Exception):
         if stored := _read(key):
+            code, inputs, outputs = stored
             return serialize_executable.deserialize_and_load(
-                *stored, backend=device().client, execution_devices=[device()]
+                code, inputs, outputs, backend=device().client, execution_devices=[device()]
             )
     return None
 

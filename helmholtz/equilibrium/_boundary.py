@@ -195,9 +195,8 @@ class Boundary(EquilibriumProblem):
             turns = at_end & two_legs & ~second_leg
 
             unsolved = (bracketed | passes) & lost
-            unsolved |= (
-                ~confirming & (probe.state.phases.status > Status.NO_SOLUTION) & (march.at >= 0)
-            )
+            failed = ~confirming & (probe.state.phases.status > Status.NO_SOLUTION)
+            unsolved |= failed & (march.at >= 0) & (march.at <= ahead)
             return _March(
                 at=jnp.where(turns, -1e-9, at),
                 near=near,
@@ -294,8 +293,9 @@ def _as_many(a: _Probe, b: _Probe) -> Array:
 
 def _continuity(a: _Probe, b: _Probe) -> tuple[Array, Array]:
     """Whether the phases of one state all continue in the other; and whether they are all."""
-    # A small jump, as near a critical point, shows only over a short step.
-    reach = jnp.clip(30 * jnp.abs(a.at - b.at), 0.004, 0.15) ** 2
+    # A lone fluid's small jump, as near a critical point, shows only over a short step.
+    lone = (a.state.fluid_count == 1) & (b.state.fluid_count == 1)
+    reach = jnp.where(lone, jnp.clip(30 * jnp.abs(a.at - b.at), 0.004, 0.15), 0.15) ** 2
     close, fluids = separations(a.state, b.state) < reach, len(a.state.x)
     solids_a, solids_b = a.state.phases.present[fluids:], b.state.phases.present[fluids:]
     a_in_b = jnp.all(jnp.any(close, axis=1) | ~a.state.phases.fluids) & jnp.all(

@@ -185,9 +185,8 @@ def correction(
 
 
 def moved(phases: Phases, change: Phases, length: Array) -> Phases:
-    return Phases(
-        *(a + length * b for a, b in zip(phases[:6], change[:6], strict=True)), *phases[6:]
-    )
+    unknowns = tuple(a + length * b for a, b in zip(phases[:6], change[:6], strict=True))
+    return Phases._make(unknowns + phases[6:])
 
 
 def step_size(change: Phases) -> Array:
@@ -229,7 +228,7 @@ def converge(
 def with_derivatives(system: System, equations: Equations, phases: Phases, caloric: bool) -> Phases:
     """A solution that follows the system and the equations, by the implicit function theorem."""
     present = jnp.asarray(phases.present, float)
-    return Phases(*_solution(caloric, system, equations, tuple(phases[:6]), present), *phases[6:])
+    return Phases._make(_solution(caloric, system, equations, phases[:6], present) + phases[6:])
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))

@@ -93,7 +93,7 @@ class Conditions:
         return jnp.where(definite, inverse, identity)
 
     def solid_uptakes(self, mu: Array) -> Array:
-        """K_i = S n_i / (n_host z_i) of each solid, whose saturation ratio S is 1 in equilibrium."""
+        """K_i = S n_i / (n_host z_i) of each solid, whose saturation ratio is S."""
         per_feed = self.p * jnp.exp(mu)
         f = self.z * per_feed
         values, slopes = zip(

@@ -192,7 +192,7 @@ def _search(
     """
     z, blank = equations.z, named(system, equations.z, dilute_gas(system))
     coldest = jnp.log(0.2 * jnp.sum(z * system.model.constants.Tc))
-    low, high = choose(along_p, _LN_P_RANGE, (coldest, jnp.log(_T_MAX)))
+    low, high = jnp.where(along_p, jnp.array(_LN_P_RANGE), jnp.stack([coldest, jnp.log(_T_MAX)]))
     ideal_gas = jnp.log(GAS_CONSTANT) + equations.values[0] - equations.values[1]
     start = jnp.where(along_p, jnp.clip(ideal_gas, low + 1, jnp.log(1e7)), jnp.log(_T_START))
 

@@ -58,7 +58,10 @@ def lowest_trial(conditions: Conditions, mu: Array, known: Known) -> Trial:
 
         def between() -> Array:
             share = jnp.where(number == count, 0.12, 0.5)
-            return jnp.log((1 - share) * jnp.exp(light_ln_K[0]) + share * jnp.exp(light_ln_K[1]))
+            mixed = jnp.log((1 - share) * jnp.exp(light_ln_K[0]) + share * jnp.exp(light_ln_K[1]))
+            # Near a critical end point, the new liquid is almost the twin of a known phase.
+            twin = 0.88 * light_ln_K[0] + 0.12 * light_ln_K[1]
+            return jnp.where(number == count + 2, twin, mixed)
 
         start = lax.cond(number < count, lambda: row(starts, number), between)
         trial = _descend(conditions, mu, known, start, branch(number > 0))
@@ -66,7 +69,7 @@ def lowest_trial(conditions: Conditions, mu: Array, known: Known) -> Trial:
         # A further phase may hide between two that are near the plane, and above a dense gas.
         is_new = jnp.all(jnp.abs(trial.root.delta - light_delta) > 1e-2 * trial.root.delta)
         above_dense_gas = (trial.root.delta > light_delta[0]) & (light_delta[0] > 0.15)
-        near = trial.distance < jnp.where(above_dense_gas, 1.0, 0.15)
+        near = trial.distance < jnp.where(above_dense_gas, 3.0, 0.15)
         delta = jnp.where(near & is_new, trial.root.delta, jnp.inf)
         light_ln_K, light_delta = _two_lightest(
             jnp.concatenate([light_ln_K, trial.ln_K[None]]), jnp.append(light_delta, delta)
@@ -74,9 +77,11 @@ def lowest_trial(conditions: Conditions, mu: Array, known: Known) -> Trial:
         # A liquid that began and ended nearly pure stands in for the trial of that component.
         ended_x = jnp.where(trial.root.tau > 0, z * jnp.exp(trial.ln_K), 0.0)
         wanted &= ~jnp.pad((number == 1) & (jnp.minimum(liquid_x, ended_x) > 0.8), (2, 0))
-        pending = jnp.concatenate([wanted, jnp.full(2, jnp.isfinite(light_delta[1]))])
-        order = jnp.arange(count + 2)
-        following = jnp.min(jnp.where(pending & (order > number), order, count + 2))
+        paired = jnp.isfinite(light_delta[1])
+        soft = paired & (jnp.abs(light_delta[0] - 1) < 0.5)
+        pending = jnp.concatenate([wanted, jnp.stack([paired, paired, soft])])
+        order = jnp.arange(count + 3)
+        following = jnp.min(jnp.where(pending & (order > number), order, count + 3))
         settled = best.settled & trial.settled
         best = choose(trial.distance < best.distance, trial, best)._replace(settled=settled)
         return following, best, wanted, light_ln_K, light_delta
@@ -84,7 +89,7 @@ def lowest_trial(conditions: Conditions, mu: Array, known: Known) -> Trial:
     nothing = Trial(mu, branch(jnp.array(False)), jnp.array(jnp.inf), jnp.array(True))
     lightest = _two_lightest(known.ln_K, jnp.where(known.present, known.delta, jnp.inf))
     return lax.while_loop(
-        lambda c: (c[0] < count + 2) & ~c[1].unstable,
+        lambda c: (c[0] < count + 3) & ~c[1].unstable,
         run,
         (jnp.array(0), nothing, planned, *lightest),
     )[1]

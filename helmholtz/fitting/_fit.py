@@ -10,6 +10,7 @@ from helmholtz._anchoring import Solids
 from helmholtz._errors import InputError, NoSolutionError, UnsolvedWarning, warn
 from helmholtz._fluid import AbstractFluid
 from helmholtz._printing import Printable, Table
+from helmholtz._progress import Progress, reporter
 from helmholtz._solid import AbstractSolid
 from helmholtz.files._datasets import Dataset, Measurements
 from helmholtz.files._output import FilePath
@@ -40,7 +41,7 @@ def fit(
     method: str = "gradient",
     starts: int | None = None,
     solids: Solids = True,
-    progress: bool | None = None,
+    progress: Progress = None,
 ) -> "Fit":
     """Fit any parameters of a model, or of its solids, to measurements of any kinds.
 
@@ -79,11 +80,9 @@ def fit(
 
     targets, left_out = targets_of(model, data, measures, fitting=True)
     unknowns = Unknowns(model, solids, parameters, bounds)
-    score = Score(unknowns, targets, loss, weights, progress)
-    try:
+    with reporter(progress) as report:
+        score = Score(unknowns, targets, loss, weights, report)
         converged = minimize(score, method, starts)
-    finally:
-        score.close()
     best = score.best
     if best.solver is None or not best.solved.any():
         raise NoSolutionError(

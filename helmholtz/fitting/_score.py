@@ -1,15 +1,13 @@
 """What a fit minimises: the weighted loss of every deviation, as a function of the parameters."""
 
 import copy
-import math
-import sys
-import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from helmholtz._errors import InputError
+from helmholtz._progress import Report
 from helmholtz.files._datasets import _mentions
 from helmholtz.fitting._measures import PERCENT, Target
 from helmholtz.fitting._solver import IMAGINARY_STEP, Solver
@@ -19,7 +17,6 @@ from helmholtz.fitting._unknowns import Unknowns
 # many typical deviations. So losing points does not pay.
 _UNSOLVED = 10.0
 _NOTHING_SOLVED = 1e4
-_QUIET_SECONDS = 3.0
 
 # The loss as a function of z = residual^2, with its first two derivatives.
 LOSSES: dict[str, Callable[[np.ndarray], Sequence[np.ndarray]]] = {
@@ -54,7 +51,7 @@ class Score:
         targets: Sequence[Target],
         loss: str,
         weights: Any,
-        progress: bool | None,
+        report: Report,
     ) -> None:
         self.unknowns, self.targets, self.loss = unknowns, targets, loss
         shares = [
@@ -66,7 +63,7 @@ class Score:
         self.points = len(np.unique(self.numbers))
         self.history: list[tuple[np.ndarray, np.ndarray]] = []  # values and solved, of each trial
         self._typical = [_typical(target) for target in targets]
-        self._progress = _Progress(progress)
+        self._report = report
         self._jacobian: tuple[Trial | None, np.ndarray] = (None, np.zeros(0))
         self.first = self.best = self._last = self._evaluate(unknowns.start, strict=True)
         self.history.append((self.first.values, self.first.solved))
@@ -83,7 +80,10 @@ class Score:
         self.history.append((self._last.values, self._last.solved))
         if self._last.score < self.best.score:
             self.best = self._last
-        self._progress.show(self)
+        self._report(
+            f"fit: trial {self.evaluations}, best score {self.best.score:.6g}, "
+            f"{self.unsolved(self.best)} of {self.points} points unsolved"
+        )
         return self._last
 
     def without(self, ignored: np.ndarray) -> "Score":
@@ -108,9 +108,6 @@ class Score:
 
     def unsolved(self, trial: Trial) -> int:
         return len(np.unique(self.numbers[~trial.solved]))
-
-    def close(self) -> None:
-        self._progress.close()
 
     def _evaluate(self, values: np.ndarray, strict: bool) -> Trial:
         try:
@@ -177,25 +174,3 @@ def _weights(targets: Sequence[Target], weights: Any) -> list[np.ndarray]:
     if not (np.all(np.isfinite(every) & (every >= 0)) and every.any()):
         raise InputError("weights must be finite, not negative, and not all zero")
     return found
-
-
-class _Progress:
-    """One line on standard error. Unasked, it shows only to a person, and only in a long fit."""
-
-    def __init__(self, wanted: bool | None) -> None:
-        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-        wait = 0.0 if wanted else _QUIET_SECONDS if wanted is None and watched else math.inf
-        self._due, self._shown = time.monotonic() + wait, False
-
-    def show(self, score: Score) -> None:
-        if time.monotonic() >= self._due:
-            self._due, self._shown = time.monotonic() + 0.5, True
-            line = (
-                f"fit: trial {score.evaluations}, best score {score.best.score:.6g}, "
-                f"{score.unsolved(score.best)} of {score.points} points unsolved"
-            )
-            print(f"\r{line:<72}", end="", file=sys.stderr, flush=True)
-
-    def close(self) -> None:
-        if self._shown:
-            print(file=sys.stderr)
