@@ -145,9 +145,8 @@ def main() -> int:
             factory(components.split()), options.points, options.seed, show=options.show
         )
         for given, tally in tallies.items():
-            print(
-                f"| {name} | {given} | {tally.points} | {len(tally.unsolved)} | {len(tally.wrong)} |"
-            )
+            cells = name, given, tally.points, len(tally.unsolved), len(tally.wrong)
+            print("|", " | ".join(map(str, cells)), "|", flush=True)
             total, unsolved = total + tally.points, unsolved + len(tally.unsolved)
             mistakes += len(tally.wrong)
         print(f"{name} took {time.perf_counter() - start:.0f} s", file=sys.stderr, flush=True)

@@ -62,7 +62,7 @@ def dew_point(
 def saturation(
     model: AbstractFluid, *, T: Any = None, p: Any = None, component: str | None = None
 ) -> Equilibrium:
-    """Vapour and liquid of a pure fluid at T or p. Name the `component` if the model has several."""
+    """Vapour and liquid of a pure fluid at T or p. Of several components, name one."""
     x, given = _pure(model, component), _T_or_p(T, p)
     path = vapor_fraction_path(given, 0.0, "lower")
     return solved(Boundary(), system_of(model), x, path, "saturation state", given)
@@ -105,7 +105,7 @@ def hydrate_point(
     kinds = _solid_kinds(system, lambda solid: bool(solid.guests))
     if not kinds:
         raise InputError(
-            f"hydrate needs water, a guest such as CO2, and a hydrate among the solids; the model is {model!r}"
+            f"hydrate needs water, a guest such as CO2 and a hydrate among the solids: {model!r}"
         )
     return _onset(system, z, _T_or_p(T, p), kinds, "hydrate point")
 

@@ -1,5 +1,6 @@
 """Run a solver, turn its report into a result, and raise or warn about what it shows."""
 
+import itertools
 from collections.abc import Iterable
 
 import jax.numpy as jnp
@@ -93,7 +94,7 @@ def check_status(status: Array, what: str, given: dict[str, Array]) -> None:
 
 
 def warn_of_limits(system: System, T: Array, p: Array, z: Array, given_p: Array = None) -> None:
-    """Warn where these points leave the range of the main component's equation, or meet a caveat."""
+    """Warn where these points leave the range of their main component, or meet a caveat."""
     if not isinstance(T, float | np.ndarray) or not isinstance(z, np.ndarray) or np.size(T) == 0:
         return
     model = system.model
@@ -120,16 +121,14 @@ def warn_of_limits(system: System, T: Array, p: Array, z: Array, given_p: Array 
             )
     for message in model._cautions(coldest, hottest, present):
         warn(message)
-    if system.solids:
-        names = [name for name, there in zip(model.components, present, strict=True) if there]
-        for message in {m: None for s in system.solids for m in s.solid._cautions(names)}:
-            warn(message)
-    elif coldest < COLDEST_AQUEOUS_LIQUID and "water" in model.components:
-        if present[model.components.index("water")]:
-            warn(
-                f"no water-rich liquid is admitted below {COLDEST_AQUEOUS_LIQUID:g} K, and water "
-                "would form ice or hydrate here: flash with solids=True"
-            )
+    names = list(itertools.compress(model.components, present))
+    for message in {m: None for s in system.solids for m in s.solid._cautions(names)}:
+        warn(message)
+    if not system.solids and coldest < COLDEST_AQUEOUS_LIQUID and "water" in names:
+        warn(
+            f"no water-rich liquid is admitted below {COLDEST_AQUEOUS_LIQUID:g} K, and water "
+            "would form ice or hydrate here: flash with solids=True"
+        )
     highest = given_p.max() if isinstance(given_p, np.ndarray) else given_p
     if highest is not None and highest < _SUSPICIOUS_PRESSURE:
         warn(f"a pressure under {_SUSPICIOUS_PRESSURE:g} Pa is nearly a vacuum; 1 bar is 1e5 Pa")
