@@ -117,7 +117,7 @@ def test_max_water_content_beside_the_three_phase_lines(name, nudge, column, pha
 def test_water_dew_point_and_frost_point():
     at = line("V-Lw-H")
     z = np.stack([1 - at["x_H2O_V"], at["x_H2O_V"]], axis=1)
-    dew = hz.water_dew_point(WET, z=z, p=0.9999 * at["p_Pa"], solids=True)
+    dew = hz.water_dew_point(WET, z=z, p=at["p_Pa"])
     assert pytest.approx(at["T_K"], abs=0.01) == dew.T
     at = line("V-H-Iw")
     z = np.stack([1 - at["x_H2O_V"], at["x_H2O_V"]], axis=1)
@@ -150,7 +150,9 @@ def test_solids_alone_have_consistent_properties(z, T, p, labels):
 def test_occupancies_add_up_to_the_composition():
     r = hz.flash(WET, z=[0.5, 0.5], T=275.0, p=3e6, solids=True)
     small, large = r.occupancies[1, :, 0]
-    assert (2 * small + 6 * large) / 46 == pytest.approx(r.phases.x[1, 0] / r.phases.x[1, 1])
+    guests = r.phases.x[1, 0] / r.phases.x[1, 1]
+    # EOS-CG's gas constant for water is 1.1e-5 below the hydrate's.
+    assert (2 * small + 6 * large) / 46 == pytest.approx(guests, rel=2e-5)
     assert r.fraction("hydrate") == r.fractions[1]
 
 

@@ -171,6 +171,8 @@ class Boundary(EquilibriumProblem):
 
             width = jnp.abs(far.at - near.at)
             crossed, simple = _compare(path, near, far)
+            # The phase that is sought may come and go just before another appears.
+            simple &= crossed | (path.kinds == 0) | (width < 1e-4)
             fine = jnp.where(confirming, width / 4, march.fine)
             narrow = (width <= fine) & (simple | (crossed & _as_many(near, far)) | (width < 1e-5))
             narrow |= (width <= fine) & ~far.state.phases.ok

@@ -208,6 +208,8 @@ def converge(
         errors, linear = linearize(system, equations, phases, caloric)
         change = correction(equations, phases, linear, errors)
         size = jnp.maximum(step_size(change), jnp.max(jnp.abs(change.amounts)) / 2)
+        # The volume is linear in the amounts, so a full step on its logarithm could pass zero.
+        size = jnp.maximum(size, 1.25 * jnp.sum(equations.weights[:, LN_V] * errors.constraints))
         phases = moved(phases, change, 1 / jnp.maximum(1.0, size))
         # Near a critical point the equations can be met to round-off while the steps stay larger.
         worst = jnp.maximum(jnp.max(jnp.abs(errors.fugacities)), jnp.max(jnp.abs(errors.closures)))

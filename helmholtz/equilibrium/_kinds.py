@@ -94,4 +94,11 @@ def united(a: Named, b: Named) -> Phases:
 
 def confirms(z: Array, stable: Phases, candidate: Phases) -> Array:
     """Whether the candidate is stable: a flash at its T and p found the same tangent plane."""
-    return stable.ok & jnp.all((z == 0) | (jnp.abs(stable.mu - candidate.mu) < 2e-8))
+    w = jnp.concatenate([stable.w, candidate.w])
+    fluids = jnp.concatenate([stable.fluids, candidate.fluids])[:, None]
+    densities = z * jnp.exp(jnp.where(fluids, w, 0.0))
+    # T and p hardly fix the fugacity of what is a trace in every phase, nor does it matter.
+    weight = jnp.max(densities / jnp.sum(densities, axis=1, keepdims=True), axis=0)
+    new_solid = jnp.any((stable.present & ~candidate.present)[len(stable.w) :])
+    tolerance = 2e-8 + 2e-10 / jnp.where(new_solid, 1.0, weight)
+    return stable.ok & jnp.all((z == 0) | (jnp.abs(stable.mu - candidate.mu) < tolerance))
