@@ -146,13 +146,16 @@ class Boundary(EquilibriumProblem):
             guess = choose(same, near.state.phases, united(near.state, far.state))
             equations = self.equations(system, question, guess)
             found = converge(system, equations, guess, caloric=False)
-            exact = (equations.weights[2, AMOUNTS : shift_index(found)] > 0) & (
-                equations.values[2] == 0
-            )
+            event = equations.weights[2, AMOUNTS : shift_index(found)]
+            exact = (event > 0) & (equations.values[2] == 0)
             found = found._replace(amounts=jnp.where(exact, 0.0, found.amounts))
+            state = named(system, feed(found.shift), found)
+            # Near a critical point, vapour and liquid can trade places on the way.
+            unswapped = jnp.all(_event(path, state)[0] == (event > 0)) | (path.kinds != 0)
+            found = found._replace(amounts=jnp.maximum(found.amounts, 0.0))
             at = (row(jnp.stack([found.ln_T, found.ln_p, found.shift[0]]), along) - origin) / unit
             inside = jnp.abs(2 * at - near.at - far.at) < 2 * jnp.abs(far.at - near.at) + 1e-4
-            usable = named(system, feed(found.shift), found).valid & inside
+            usable = state.valid & inside & unswapped
             return found._replace(status=jnp.where(usable, Status.OK, blank.status)), at
 
         def step(march: _March) -> _March:
@@ -171,8 +174,9 @@ class Boundary(EquilibriumProblem):
 
             width = jnp.abs(far.at - near.at)
             crossed, simple = _compare(path, near, far)
-            # The phase that is sought may come and go just before another appears.
-            simple &= crossed | (path.kinds == 0) | (width < 1e-4)
+            # A phase, or a vapour fraction, may come and go just before another change.
+            at_edge = (path.vapor_fraction == 0) | (path.vapor_fraction == 1)
+            simple &= crossed | at_edge | (width < 1e-4)
             fine = jnp.where(confirming, width / 4, march.fine)
             narrow = (width <= fine) & (simple | (crossed & _as_many(near, far)) | (width < 1e-5))
             narrow |= (width <= fine) & ~far.state.phases.ok
