@@ -130,7 +130,7 @@ def _round_trip(indices: np.ndarray, solved: np.ndarray, right: np.ndarray) -> T
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--points", type=int, default=34_000, help="per model")
+    parser.add_argument("--points", type=int, default=21_500, help="TP flashes per model")
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--show", type=int, default=5, help="failures to print of each kind")

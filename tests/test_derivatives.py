@@ -30,6 +30,7 @@ def differences(function, at, steps):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("function", [bubble_pressure, vapor_fraction])
 def test_first_and_second_derivatives_in_T_and_kij(function):
     at, steps = np.array([250.0, -0.02]), [0.05, 1e-3]
@@ -37,6 +38,12 @@ def test_first_and_second_derivatives_in_T_and_kij(function):
     assert jax.grad(function)(at) == pytest.approx(first, rel=1e-7)
     second = differences(lambda v: differences(function, v, steps), at, steps)
     assert np.asarray(jax.hessian(function)(at)) == pytest.approx(second, rel=1e-5)
+
+
+def test_the_gradient_of_a_bubble_pressure():
+    at = np.array([250.0, -0.02])
+    expected = differences(bubble_pressure, at, [0.05, 1e-3])
+    assert jax.grad(bubble_pressure)(at) == pytest.approx(expected, rel=1e-7)
 
 
 def test_the_gradient_in_a_whole_model_and_in_an_absent_component():

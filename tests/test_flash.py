@@ -171,6 +171,8 @@ def test_large_batches_broadcast_and_equal_single_calls():
     [
         # A liquid rich in barely supercritical methane, between the gas and the CO2-rich liquid.
         (190.6148, 3.911156e6, {"CO2": 0.058, "CH4": 0.942}),
+        # The feed has no density on either branch.
+        (251.292, 6.0561e6, {"CO2": 0.697, "N2": 0.131, "CH4": 0.081, "Ar": 0.078, "SO2": 0.013}),
         # Near a critical point, where the varying gas constant tilts the tangent-plane distance.
         (620.0, 60e6, {"CO2": 0.2768, "H2O": 0.7232}),
     ],

@@ -58,6 +58,7 @@ def minimize_gibbs(conditions: Conditions, start: Split, solids: Array) -> Split
             return fluid._replace(root=choose(fluid.exists, fluid.root, hint)), response
 
         fluid, response = map_where(present, evaluate, x, state.base.fluid.root)
+        fluid = _with_stand_ins(fluid, state.base)
         residual = jnp.where(present[:, None], split.ln_K + fluid.ln_phi - at.mu, 0.0)
         fluid_amounts = at.amounts[:slots]
         gibbs = jnp.sum(z * at.mu) + jnp.sum(fluid_amounts[:, None] * x * residual)
@@ -84,11 +85,12 @@ def minimize_gibbs(conditions: Conditions, start: Split, solids: Array) -> Split
         stalled = state.by_newton & (error < 1e-9) & (error > 0.5 * state.error)
         at_round_off = ((error < 1e-12) | stalled) & (moved < 1e-8)
         converged = downhill & distribution.converged & ((moved < 1e-11) | at_round_off)
+        genuine = at.converged & jnp.all(fluid.exists | ~present)
         return _Search(
             split=Split(ln_K, remains, base.fluid, distribution, converged),
             base=base,
             direction=direction,
-            gibbs=jnp.where(downhill & at.converged, gibbs, state.gibbs),
+            gibbs=jnp.where(downhill, jnp.where(genuine, gibbs, jnp.inf), state.gibbs),
             error=jnp.where(downhill, error, state.error),
             length=length,
             by_newton=use_newton,
@@ -99,6 +101,17 @@ def minimize_gibbs(conditions: Conditions, start: Split, solids: Array) -> Split
     infinite = jnp.array(jnp.inf)
     first = _Search(start, start, start.ln_K, infinite, infinite, jnp.ones(()), jnp.array(False), 0)
     return lax.while_loop(lambda s: ~s.split.converged & (s.steps < _MAX_STEPS), step, first).split
+
+
+def _with_stand_ins(fluid: Fluid, base: Split) -> Fluid:
+    """Carry a feed that has no density of its own over to its first real split.
+
+    The first real phase takes in that whole feed and so loses its density too. It keeps its last
+    fugacity coefficients, against which the stability test finds the second phase.
+    """
+    starting = jnp.any(base.present & ~base.fluid.exists) & base.distribution.converged
+    kept = (starting & ~fluid.exists)[:, None]
+    return fluid._replace(ln_phi=jnp.where(kept, base.fluid.ln_phi, fluid.ln_phi))
 
 
 def _slack(conditions: Conditions, split: Split, base: Split) -> Array:

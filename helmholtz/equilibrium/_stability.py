@@ -150,6 +150,16 @@ def _descend(conditions: Conditions, mu: Array, known: Known, start: Array, hint
             change = matvec(conditions.response(x, fluid.rho), distance - gradient)
             return conditions.normalized(ln_K + tempered(distance - gradient, change))
 
+        def short_step() -> tuple[Array, Array]:
+            stay = (0.85 - overlap) / (1 - overlap)
+            return conditions.normalized(
+                jnp.log(stay * jnp.exp(ln_K) + (1 - stay) * jnp.exp(next_ln_K))
+            )
+
+        # The first step from a pure liquid can leap over the very minimum that it is to find.
+        overlap = jnp.sum(x * next_x)
+        leaps = (state.steps == 0) & (jnp.max(x) > 0.999) & (overlap < 0.7)
+        next_ln_K, next_x = lax.cond(leaps, short_step, lambda: (next_ln_K, next_x))
         slow = state.slow | (downhill & (state.steps > 1) & (error > 0.1 * state.error))
         next_ln_K, next_x = lax.cond(
             slow & downhill & ~settled, newton, lambda: (next_ln_K, next_x)

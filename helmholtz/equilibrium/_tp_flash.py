@@ -86,7 +86,9 @@ def _with_trial(split: Split, trial: Trial) -> Split:
     return split._replace(
         ln_K=jnp.where(slot[:, None], trial.ln_K, split.ln_K),
         present=split.present | slot,
-        fluid=split.fluid._replace(root=choose(slot, trial.root, split.fluid.root)),
+        fluid=split.fluid._replace(
+            root=choose(slot, trial.root, split.fluid.root), exists=split.fluid.exists | slot
+        ),
         distribution=split.distribution._replace(amounts=amounts),
     )
 
