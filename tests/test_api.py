@@ -7,7 +7,6 @@ from support import DATA
 
 import helmholtz as hz
 
-
 RESULTS = ("Comparison", "Fit", "PropertyTable")  # users get these, and do not build them
 
 
