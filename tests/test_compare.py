@@ -49,6 +49,7 @@ def test_beside_an_azeotrope_the_nearer_tie_line_counts(x, error):
     assert hz.compare(model, data)["dx"].deviation == pytest.approx([-error], abs=1e-7)
 
 
+@pytest.mark.heavy
 def test_the_order_of_components_does_not_matter_and_others_may_be_absent():
     data = tie_lines(hz.PR78(PAIR[::-1], kij=0.08), x=[0.05, 0.2])
     expected = hz.compare(hz.PR78(PAIR[::-1], kij=0.1), data)

@@ -28,6 +28,7 @@ def test_the_path_holds_its_quantity_and_kinks_at_the_bubble_point(path, held):
     np.testing.assert_allclose(result.p[kink - 1 : kink + 1], bubble.p, rtol=3e-6)
 
 
+@pytest.mark.heavy
 def test_pure_co2_freezes_at_its_triple_point(tmp_path):
     result = hz.depressurization(MODEL, z=[1.0, 0.0], **START)
     frozen = result.changes[-1]

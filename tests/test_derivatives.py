@@ -30,7 +30,7 @@ def differences(function, at, steps):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.heavy
 @pytest.mark.parametrize("function", [bubble_pressure, vapor_fraction])
 def test_first_and_second_derivatives_in_T_and_kij(function):
     at, steps = np.array([250.0, -0.02]), [0.05, 1e-3]
@@ -61,6 +61,7 @@ def test_the_gradient_in_a_whole_model_and_in_an_absent_component():
     assert by_model.constants.Tc[0] == pytest.approx(expected, rel=1e-7)
 
 
+@pytest.mark.heavy
 def test_a_pure_fluid_boils_by_the_lever_rule_under_differentiation():
     saturated = hz.saturation(binary(), p=2e6, component="CO2").phases.h[:2]
 
@@ -86,6 +87,7 @@ def test_vmap_over_parameters():
     assert jax.vmap(vapor_fraction)(points) == pytest.approx(expected, rel=1e-10)
 
 
+@pytest.mark.heavy
 def test_a_failed_point_has_no_derivative_and_spoils_no_other():
     assert np.isnan(jax.grad(bubble_pressure)(np.array([350.0, 0.0]))).all()
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -46,11 +47,24 @@ def test_new_values_lengths_and_mixtures_do_not_recompile(monkeypatch):
     assert hz.flash(other, T=np.linspace(300, 400, 777), p=4e6, z=[0.5, 0.5]).ok.all()
 
 
-@pytest.mark.parametrize("model", [hz.PR78(["CO2", "N2"]), hz.GERG2008(FAMILIES["GERG-2008"])])
-def test_the_flash_stays_one_kernel(model):
+@pytest.mark.parametrize(
+    "model",
+    [
+        hz.PR78(["CO2", "N2"]),
+        pytest.param(hz.GERG2008(FAMILIES["GERG-2008"]), marks=pytest.mark.heavy),
+    ],
+)
+def test_the_flash_is_a_few_whole_kernels(model):
     kernel = _kernel.compiled(TPFlash(), system_of(model), len(model.components) + 2)
-    entry = kernel.executable.as_text().split("\nENTRY")[1]
-    assert "xla_cpu_small_call" in entry and " while(" not in entry
+    text = kernel.executable.as_text()
+    blocks = dict(re.findall(r"^(?:ENTRY )?(%\S+) [^\n]*\{\n(.*?)^\}", text, re.S | re.M))
+    pending, outside = [re.search(r"^ENTRY (%\S+)", text, re.M)[1]], ""
+    while pending:
+        block = blocks[pending.pop()]
+        outside += block
+        pending += re.findall(r"body=(%[\w.]+)", block)
+    assert 0 < len(re.findall(r" call\(.*xla_cpu_small_call", outside)) < 40
+    assert outside.count(" fusion(") < 0.05 * text.count(" fusion(")
 
 
 def test_the_cache_survives_two_processes_and_damage(tmp_path):

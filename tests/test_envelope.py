@@ -158,6 +158,7 @@ def assert_boundaries_are_where_phases_appear(model, envelope, solids=True):
         assert np.all(there.any(axis=1) & ~there.all(axis=1)), name
 
 
+@pytest.mark.heavy
 def test_a_wet_stream():
     model = hz.EOSCG(["CO2", "H2O"])
     envelope = hz.envelope(model, z=[0.998, 0.002], solids=True, vapor_fractions=[0.5])
@@ -194,6 +195,7 @@ def test_hard_cases(name):
         assert envelope.ends[1].reason == "p_max"
 
 
+@pytest.mark.heavy
 def test_derivatives_in_the_feed_and_in_a_parameter():
     more_nitrogen = np.array([-1.0, 1, 0, 0, 0])
 

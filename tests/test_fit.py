@@ -44,7 +44,7 @@ def several_kinds():
 
 def assert_jacobian_matches_differences(model, data, names, measures=None):
     unknowns = Unknowns(model, True, names, None)
-    score = Score(unknowns, targets_of(model, data, measures, True)[0], "squares", None, False)
+    score = Score(unknowns, targets_of(model, data, measures, True)[0], "squares", None, print)
     assert score.first.solved.all()
     for column, step in zip(
         score.jacobian(score.first).T, np.diag(1e-5 * unknowns.start), strict=True

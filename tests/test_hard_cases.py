@@ -62,6 +62,7 @@ def solve(model, z, specification, solids):
 
 
 @pytest.mark.parametrize(("case", "specification", "expected", "shared"), list(points()))
+@pytest.mark.heavy
 def test_hard_case(case, specification, expected, shared):
     order = specification.get("reorder", range(len(case["z"])))
     components = [case["components"][i] for i in order]

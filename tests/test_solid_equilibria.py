@@ -114,6 +114,7 @@ def test_max_water_content_beside_the_three_phase_lines(name, nudge, column, pha
     assert phase in repr(limit[0])
 
 
+@pytest.mark.heavy
 def test_water_dew_point_and_frost_point():
     at = line("V-Lw-H")
     z = np.stack([1 - at["x_H2O_V"], at["x_H2O_V"]], axis=1)
@@ -178,6 +179,7 @@ def test_a_cold_wet_feed_without_solids_is_warned_of():
         hz.flash(hz.PR78(["CO2", "H2O"]), z=[0.999999, 1e-6], T=225.0, p=1e5)
 
 
+@pytest.mark.heavy
 def test_a_solid_of_ones_own_plugs_in():
     class Frozen(hz.Solid):
         def gibbs(self, T, p):
