@@ -54,7 +54,7 @@ def test_new_values_lengths_and_mixtures_do_not_recompile(monkeypatch):
         pytest.param(hz.GERG2008(FAMILIES["GERG-2008"]), marks=pytest.mark.heavy),
     ],
 )
-def test_the_flash_is_a_few_whole_kernels(model):
+def test_the_flash_stays_one_kernel(model):
     kernel = _kernel.compiled(TPFlash(), system_of(model), len(model.components) + 2)
     text = kernel.executable.as_text()
     blocks = dict(re.findall(r"^(?:ENTRY )?(%\S+) [^\n]*\{\n(.*?)^\}", text, re.S | re.M))
@@ -63,7 +63,7 @@ def test_the_flash_is_a_few_whole_kernels(model):
         block = blocks[pending.pop()]
         outside += block
         pending += re.findall(r"body=(%[\w.]+)", block)
-    assert 0 < len(re.findall(r" call\(.*xla_cpu_small_call", outside)) < 40
+    assert len(re.findall(r" call\(.*xla_cpu_small_call", outside)) == 1
     assert outside.count(" fusion(") < 0.05 * text.count(" fusion(")
 
 

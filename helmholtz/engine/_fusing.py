@@ -24,9 +24,14 @@ _UNFUSABLE = (
 )
 
 
-def fused(function: Callable[..., Any], *arguments: Any) -> Any:
-    """The function's single array result, computed in as few compiled functions as is wise."""
+def fused(function: Callable[..., Any], *arguments: Any, uncut: bool = False) -> Any:
+    """The function's single array result. `uncut` trades compile time for the last bit of speed."""
     closed = jax.make_jaxpr(function)(*arguments)
+    if uncut and not any(map(_is_unfusable, closed.jaxpr.eqns)):
+        jaxpr = closed.jaxpr.replace(
+            constvars=[], invars=[*closed.jaxpr.constvars, *closed.jaxpr.invars]
+        )
+        return _in_one_function(jaxpr, [*closed.consts, *arguments])[0]
     return _evaluate(closed, *arguments)[0]
 
 
@@ -82,11 +87,18 @@ def _groups(equations: Sequence[Any]) -> Iterator[list[Any]]:
 
 
 def _size(equation: Any) -> int:
-    name = equation.primitive.name
-    if name.startswith(_UNFUSABLE) or name.endswith("callback"):
+    if _is_unfusable(equation):
         return _LARGEST + 1
     return 1 + sum(
         _size(inner) for body in _bodies(equation.params.values()) for inner in body.eqns
+    )
+
+
+def _is_unfusable(equation: Any) -> bool:
+    name = equation.primitive.name
+    inner = (e for body in _bodies(equation.params.values()) for e in body.eqns)
+    return (
+        name.startswith(_UNFUSABLE) or name.endswith("callback") or any(map(_is_unfusable, inner))
     )
 
 

@@ -164,7 +164,11 @@ def _compile(function: PointFunction, form: _Form, width: int) -> Kernel:
         sharding = jax.sharding.SingleDeviceSharding(device())
         sizes = (1 + sum(map(math.prod, form.shapes)), chunk * width + 1)
         arguments = [jax.ShapeDtypeStruct((n,), float, sharding=sharding) for n in sizes]
-        return jax.jit(functools.partial(fused, batch), keep_unused=True).lower(*arguments), layout
+        blank = jax.tree.unflatten(form.structure, [None] * len(form.shapes))
+        uncut = hasattr(function, "is_hot") and function.is_hot(blank)
+        return jax.jit(functools.partial(fused, batch, uncut=uncut), keep_unused=True).lower(
+            *arguments
+        ), layout
 
     executable, found = cached_compile(_name(function, form, width), lower)
     return Kernel(executable, found, chunk, max(end for _, end, _ in found.values()))

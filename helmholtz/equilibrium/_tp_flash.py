@@ -114,6 +114,10 @@ def _as_phases(system: System, conditions: Conditions, split: Split, status: Arr
 class TPFlash(EquilibriumProblem):
     """Inputs: z, T and p."""
 
+    def is_hot(self, system: System) -> bool:
+        """Whether to compile it uncut: without solids it is so quick that the cuts would show."""
+        return not system.solids
+
     def read(self, system: System, inputs: Array) -> Question:
         z, (T, p), valid = checked_feed(inputs[:-2], inputs[-2:])
         return Question(z, T, p, valid)
