@@ -94,7 +94,7 @@ def test_partial_molar_properties_are_derivatives_in_the_amounts(name):
 
 def test_virial_coefficients_of_van_der_waals():
     fluid = model("own")
-    T_r, rho_r = fluid.reducing(X)
+    T_r, rho_r = np.array(fluid.reducing(X))
     B, C = hz.virial(fluid, T=T, x=X)
     assert B * rho_r == pytest.approx(1 / 3 - 9 / 8 * T_r / T, rel=1e-12)
     assert C * rho_r**2 == pytest.approx(1 / 9, rel=1e-12)

@@ -54,7 +54,7 @@ def _can_plot(job: Job) -> bool:
     try:
         import matplotlib
     except ImportError:
-        job.notes.append("for the plot, install matplotlib: pip install 'helmholtz-jax[plot]'")
+        job.notes.append("for the plot: pip install matplotlib")
         return False
     matplotlib.use("agg")
     return True

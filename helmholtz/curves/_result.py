@@ -142,7 +142,7 @@ def new_axes(size: tuple[float, float] = (7.0, 5.0)) -> Any:
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError(
-            "plots need matplotlib: install it with pip install 'helmholtz-jax[plot]'"
+            "plots need matplotlib: pip install matplotlib"
         ) from error
     return pyplot.subplots(figsize=size, layout="constrained")[1]
 
