@@ -47,7 +47,9 @@ class Thermopack:
     def enthalpy(self, T: float, p: float) -> float:
         peer, r = self.peer, self.peer.two_phase_tpflash(T, p, FEED)
         if r.phase != peer.TWOPH:
-            return peer.enthalpy(T, p, FEED, peer.MINGIBBSPH)[0]
+            roots = (peer.LIQPH, peer.VAPPH)
+            stable = min(roots, key=lambda root: peer.thermo(T, p, FEED, root)[0] @ FEED)
+            return peer.enthalpy(T, p, FEED, stable)[0]
         vapor, liquid = peer.enthalpy(T, p, r.y, peer.VAPPH), peer.enthalpy(T, p, r.x, peer.LIQPH)
         return r.betaV * vapor[0] + r.betaL * liquid[0]
 

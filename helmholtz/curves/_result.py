@@ -141,9 +141,7 @@ def new_axes(size: tuple[float, float] = (7.0, 5.0)) -> Any:
     try:
         from matplotlib import pyplot
     except ImportError as error:
-        raise ImportError(
-            "plots need matplotlib: pip install matplotlib"
-        ) from error
+        raise ImportError("plots need matplotlib: pip install matplotlib") from error
     return pyplot.subplots(figsize=size, layout="constrained")[1]
 
 

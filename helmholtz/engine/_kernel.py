@@ -23,7 +23,8 @@ from helmholtz.engine._fusing import fused
 from helmholtz.engine._hoist import hoist
 
 # (parameters, one row of inputs) -> named arrays. It must be hashable, with a repr that identifies
-# it: a frozen dataclass with `__call__`. Its attribute `chunk`, if any, replaces `_CHUNK`.
+# it: a frozen dataclass with `__call__`. Its attribute `chunk`, if any, replaces `_CHUNK`;
+# where its method `is_hot(parameters)` says so, it is compiled uncut.
 PointFunction = Callable[[Any, Array], dict[str, Array]]
 # name -> (first column, end column, shape)
 Layout = dict[str, tuple[int, int, tuple[int, ...]]]

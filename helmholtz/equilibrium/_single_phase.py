@@ -31,6 +31,9 @@ class SinglePhase(Problem):
 
     chunk = 512
 
+    def is_hot(self, model: AbstractFluid) -> bool:
+        return True
+
     def blank(self, model: AbstractFluid) -> Density:
         return Density(jnp.ones(()), jnp.array(0))
 
